@@ -1,0 +1,1 @@
+"""Platforms, top levels and tool runs."""

@@ -1,0 +1,54 @@
+"""The base of every table in a spec."""
+
+import difflib
+import re
+from typing import Any, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+
+class Table(BaseModel):
+    """An immutable TOML table that refuses unknown keys and names their nearest match."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {_hint(str(key), cls)}")
+        return data
+
+
+def _hint(key: str, table: type[Table]) -> str:
+    homes = [other.__name__ for other in Table.__subclasses__() if key in other.model_fields]
+    sections = {"Signal", "Pulse", "Frontend", "Canceler", "Hardware", "Adaptation"}
+    near = difflib.get_close_matches(key.lower(), table.model_fields, n=1)
+    if near:
+        return f"Did you mean {near[0]!r}?"
+    if home := next((name for name in homes if name in sections), None):
+        return f"It belongs under [{home.lower()}]"
+    nearest = difflib.get_close_matches(key.lower(), table.model_fields, n=1, cutoff=0)[0]
+    return f"The nearest is {nearest!r}; the keys here are {', '.join(table.model_fields)}"
+
+
+def choice(literal: Any) -> BeforeValidator:
+    """Match a `Literal`'s names in any letter case, with or without hyphens and spaces."""
+
+    def squeeze(name: str) -> str:
+        return re.sub(r"[\s_-]", "", name).lower()
+
+    names = {squeeze(name): name for name in get_args(literal)}
+
+    def parse(value: object) -> str:
+        typed = squeeze(str(value))
+        if typed not in names:
+            near = difflib.get_close_matches(typed, names, n=1)
+            guess = f" Did you mean {names[near[0]]!r}?" if near else ""
+            raise ValueError(
+                f"{value!r} is not known.{guess} Choose from {', '.join(names.values())}"
+            )
+        return str(names[typed])
+
+    return BeforeValidator(parse)

@@ -1,0 +1,1 @@
+"""The analog loop and the benches."""

@@ -1,0 +1,15 @@
+"""What tests in every folder share."""
+
+from pathlib import Path
+
+from echoless.design.spec import load_spec, override
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+CAPTURE = ROOT.parent / "shared" / "data" / "fdTestbedData20MHz10dBm.mat"
+
+
+def example(name="paper", **changes):
+    """An example spec. A double underscore in a keyword stands for a dot."""
+    spec = load_spec(EXAMPLES / f"{name}.toml")
+    return override(spec, {key.replace("__", "."): value for key, value in changes.items()})
