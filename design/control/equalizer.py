@@ -1,0 +1,111 @@
+"""The FIR equalizer E that the hardware builds, and its distance from the optimum."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..radio import Radio
+from .fir import Window
+from .optimum import solve
+from .problem import Problem
+
+MAX_LENGTH = 512
+_GAMMA_SLACK = 1.05
+_POWER_SLACK = 10 ** (0.5 / 10)
+_UNREACHED_SLACK = 1.01
+_NEGLIGIBLE = 1e-4
+"""An error this far below the signal, -80 dB, is not worth another tap."""
+
+
+@dataclass(frozen=True, eq=False)
+class Equalizer:
+    """`u[n] = Σ taps[k] @ r[nN - k]`, with real 2x2 taps over (I, Q).
+
+    `gamma` is this FIR's norm, and `gamma_optimal` the least of any stabilizing controller.
+    """
+
+    taps: Floats
+    gamma_optimal: float
+    gamma: float
+
+
+def design_equalizer(
+    radio: Radio, delay: int, noise: float, prefilter: Floats, length: int | None = None
+) -> Equalizer:
+    """Estimate w[n - delay] from `r = prefilter·(y - echo)`, where y has noise of rms `noise`.
+
+    `length` counts the taps that may be nonzero. Where the delay is long, whole symbols of zero
+    taps lead them. By default it is the least multiple of N that brings γ within 5 % of optimal
+    and can bring the H2 error within 0.5 dB of a long filter's. Of the filters that meet the goal
+    for γ, or come as near as that length can, the result has the least H2 error.
+    """
+    if length is not None and not 1 <= length <= MAX_LENGTH:
+        raise InputError(f"canceler.equalizer_taps: {length} taps. Use 1 to {MAX_LENGTH}.")
+    optimal = solve(radio, delay, noise).gamma
+    problem = Problem(radio, delay, noise, prefilter).reduced()
+    floor = _NEGLIGIBLE * float(np.linalg.norm(problem.target[:, 0, 0]))
+    # The margin covers what the design grid misses of the peak.
+    goal = 0.997 * max(_GAMMA_SLACK * optimal, floor)
+    window = _place(problem, length or _longest(problem))
+    point = window.least_peak(goal, give_up=False)
+    if window.peak(point) > goal:
+        goal = window.peak(point) * (_UNREACHED_SLACK if length else _GAMMA_SLACK)
+    if length is None:
+        window, point = _shortest(problem, goal, window) or (window, point)
+    taps = problem.structured(window.taps(window.least_power(point, goal)))
+    gamma = equalizer_gamma(radio, delay, noise, prefilter, taps)
+    return Equalizer(taps, min(optimal, gamma), gamma)
+
+
+def equalizer_gamma(
+    radio: Radio, delay: int, noise: float, prefilter: Floats, taps: Floats
+) -> float:
+    """The H∞ norm from symbols and noise to the peak-sampled error, for any 2x2 taps."""
+    return Problem(radio, delay, noise, prefilter).gamma(taps)
+
+
+def waveform_cost(radio: Radio, delay: int, prefilter: Floats, taps: Floats) -> float:
+    """The paper's J: the worst `‖s(t - mT) - after·x(t)‖ / ‖s‖` over source waveforms s.
+
+    The norms are those of L², over the whole held waveforms. There is no noise in J, and the
+    echo is taken to cancel exactly.
+    """
+    return Problem(radio, delay, 0.0, prefilter).waveform_cost(taps)
+
+
+def _longest(problem: Problem) -> int:
+    symbols = 2 * len(problem.heard.num) + len(problem.sent) + 4
+    return min(symbols, MAX_LENGTH // problem.n, 160) * problem.n
+
+
+def _place(problem: Problem, length: int) -> Window:
+    """The better of the windows either side of the lag at which the wanted symbol peaks."""
+    n, radio = problem.n, problem.radio
+    arrival = problem.arrival.impulse(len(problem.arrival.num) + problem.delay * n)
+    centre = problem.delay * n - np.argmax(np.sum(arrival**2, axis=(1, 2)))
+    centre -= np.argmax(np.abs(radio.after))
+    start = (centre - (length - 1) / 2) / n
+    firsts = {max(int(rounded(start)), 0) * n for rounded in (np.floor, np.ceil)}
+    windows = (Window(problem, first, length) for first in sorted(firsts))
+    return min(windows, key=lambda window: window.power(window.least_squares))
+
+
+def _shortest(problem: Problem, goal: float, longest: Window) -> tuple[Window, Floats] | None:
+    # γ alone would accept a useless filter when one frequency is beyond help.
+    power = max(_POWER_SLACK * longest.power(longest.least_squares), _NEGLIGIBLE**2)
+
+    @cache
+    def attempt(length: int) -> tuple[Window, Floats] | None:
+        window = _place(problem, length)
+        if window.power(window.least_squares) > power:
+            return None
+        point = window.least_peak(goal, give_up=True)
+        return (window, point) if window.peak(point) <= goal else None
+
+    lengths = range(problem.n, _longest(problem), problem.n)
+    index = bisect_left(lengths, True, key=lambda length: attempt(length) is not None)
+    return attempt(lengths[index]) if index < len(lengths) else None

@@ -1,0 +1,69 @@
+"""The best equalizer of any order, and its γ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..radio import Radio
+from .distance import lower_bound
+from .frequency import grid, largest_gain, peak
+from .plant import generalized_plant
+from .problem import Problem
+from .statespace import Spectrum, System
+from .synthesis import synthesize
+
+QUICK_STATES = 100
+"""The solver's time grows as the cube of the states; a design spends it only up to here."""
+_AGREEMENT = 1.01
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`gamma` is the measured norm of `equalizer`, which is within 1 % of `bound`.
+
+    Where the solver gave no such equalizer there is none, and `gamma` is the bound.
+    """
+
+    gamma: float
+    bound: float
+    equalizer: System | None
+
+
+def rate(problem: Problem, equalizer: System) -> float:
+    """The γ of a lifted equalizer. The plant is stable, so the loop is exactly when E is."""
+    spectrum = Spectrum(equalizer)
+    if not spectrum.stable:
+        return np.inf
+
+    def gain(angles: Floats) -> Floats:
+        response = spectrum.at(angles)
+        return largest_gain(problem.error(angles, response @ problem.heard.at(angles), response))
+
+    degree = equalizer.order // problem.width + len(problem.wanted) + len(problem.heard.num)
+    return peak(gain, grid(degree, np.r_[spectrum.poles, problem.heard.poles], density=4))
+
+
+def solve(radio: Radio, delay: int, noise: float, max_states: int = QUICK_STATES) -> Optimum:
+    """Synthesize on the internal-model plant, and hold the answer against the lower bound."""
+    if not noise > 0:
+        raise InputError(f"noise: σ = {noise} makes the problem singular. Use 1e-7 or more.")
+    # A stable, stably invertible prefilter can be undone by E, so the optimum does not see it.
+    problem = Problem(radio, delay, noise, np.ones(1)).reduced()
+    bound = lower_bound(problem)
+    plant = generalized_plant(problem)
+    if plant.order > max_states:
+        return Optimum(bound, bound, None)
+    width = problem.width
+    found = synthesize(
+        plant,
+        width,
+        width * problem.n,
+        (bound, bound * _AGREEMENT**2),
+        steps=4,
+        rate=lambda equalizer: rate(problem, equalizer),
+    )
+    if found is None or found.gamma > bound * _AGREEMENT:
+        return Optimum(bound, bound, None)
+    return Optimum(found.gamma, bound, found.controller)

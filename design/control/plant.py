@@ -1,0 +1,47 @@
+"""The paper's generalized plant in state space."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..response import Response, convolve
+from .lifting import Lifted, lift
+from .problem import Problem
+from .statespace import System, beside, realize, realize_transposed, series, static
+
+
+def _side_by_side(parts: list[Floats], axis: int) -> Floats:
+    lags = max(map(len, parts))
+    padded = [np.pad(part, ((0, lags - len(part)), (0, 0), (0, 0))) for part in parts]
+    return np.concatenate(padded, axis=axis)
+
+
+def lifted_echo(problem: Problem) -> Lifted:
+    """The paper's T22."""
+    echo = problem.radio.echo
+    return lift(Response(convolve(echo.num, problem.radio.pulse), echo.den), problem.n)
+
+
+def generalized_plant(problem: Problem, echo: Lifted | None = None) -> System:
+    """From (w, v, u) to (z, y). Without `echo`, T22 is 0: the internal-model plant."""
+    width, heard = problem.width, problem.heard
+    eye, lifted = np.eye(width), np.eye(width * problem.n)
+    late = np.pad(heard.den, (problem.delay, 0))[:, None, None] * eye
+    source = realize(_side_by_side([late, heard.num], axis=1), heard.den)
+    if echo is None:
+        relay = static(np.eye(width + len(lifted), width))
+    else:
+        relay = realize(_side_by_side([echo.den[:, None, None] * eye, echo.num], axis=1), echo.den)
+    pulses = _side_by_side([problem.target[problem.delay :], -problem.weight], axis=2)
+    # A delay that T11 and T12 share leaves the norm alone, and would make D12 singular.
+    live = np.flatnonzero(np.abs(pulses).max(axis=(1, 2)) > 1e-14 * np.abs(pulses).max())
+    error = realize_transposed(pulses[live[0] : live[-1] + 1])
+
+    # (z^-m·w, T21·w, σ·v, u, T22·u) to (z^-m·w, u, y)
+    late_w, heard_w, noise, u, echo_u = np.split(
+        np.eye(2 * width + 3 * len(lifted)), np.cumsum([width, len(lifted), len(lifted), width])
+    )
+    return series(
+        beside(source, static(problem.noise * lifted), relay),
+        static(np.vstack([late_w, u, heard_w + noise + echo_u])),
+        beside(error, static(lifted)),
+    )
