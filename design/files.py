@@ -81,10 +81,20 @@ def staged(directory: Path) -> Iterator[Path]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
+@contextmanager
+def staged_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block succeeds."""
+    if not path.name or path.name == os.pardir or path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a device or a pipe. Give the name of a regular file.")
+    # Replacing a link would leave the file behind it stale.
+    goal = path.resolve() if path.is_symlink() else path
+    with staged(goal.parent) as scratch:
+        yield scratch / goal.name
+
+
 def write_file(path: Path, content: str | bytes) -> None:
     """Replace `path` in one step."""
-    if not path.name or path.name == os.pardir:
-        raise InputError(f"{path} is a folder. Give a file name.")
-    with staged(path.parent) as scratch:
-        data = content.encode() if isinstance(content, str) else content
-        (scratch / path.name).write_bytes(data)
+    with staged_file(path) as file:
+        file.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,48 @@
+"""The capture arguments that `identify` and `replay` share."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..design.capture import Capture
+
+
+def add_captures(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "captures",
+        "SigMF, .npy, .mat, .csv, or raw .cf32 and .sc16. Name a part after a colon, as in "
+        "run.mat:rx or ila.csv:adc_i,adc_q, or a format, as in samples.dat:sc16.",
+    )
+    group.add_argument("--tx", required=True, metavar="FILE", help="what was sent")
+    group.add_argument("--rx", required=True, metavar="FILE", help="what came back")
+    group.add_argument("--noise", metavar="FILE", help="the receiver with the transmitter off")
+    group.add_argument(
+        "--format",
+        metavar="NAME",
+        help="of files whose extension does not say, such as .dat: cf32, sc16, csv, ...",
+    )
+
+
+def read_captures(arguments: argparse.Namespace) -> tuple["Capture", "Capture", "Capture | None"]:
+    """tx, rx and noise. Of the noise, only the first million samples are kept."""
+    from dataclasses import replace
+
+    from ..design.capture import read_capture
+
+    noise = None
+    if arguments.noise is not None:
+        noise = read_capture(arguments.noise, arguments.format)
+        noise = replace(noise, samples=noise.samples[:1_000_000].copy())
+    tx, rx = (read_capture(source, arguments.format) for source in (arguments.tx, arguments.rx))
+    return tx, rx, noise
+
+
+def protect_captures(arguments: argparse.Namespace, output: Path | None) -> None:
+    """Refuse an output path that names one of the captures."""
+    from ..design.capture.formats import split_source
+    from ..design.errors import InputError
+
+    for source in filter(None, (arguments.tx, arguments.rx, arguments.noise)):
+        if output and output.exists() and output.samefile(split_source(source)[0]):
+            raise InputError(f"{output} is one of the captures. Choose another output path.")

@@ -1,0 +1,106 @@
+"""A recording in memory, and the checks that every format shares."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Complexes
+from ..errors import InputError
+
+MAX_SAMPLES = 100_000_000
+CHUNK = 1 << 20
+# Ninth powers of samples at unit rms, and sums of squares of these, stay finite.
+_LARGEST = 1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """Complex samples in the file's own units: integers stay counts. Rates are in Hz."""
+
+    samples: Complexes
+    name: str = "capture"
+    sample_rate: float | None = None
+    carrier: float | None = None
+
+
+class Unreadable(Exception):
+    """A cause and its remedy. `read_capture` puts the file's name in front."""
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Turn a library's failure on a damaged file into a message. They raise all sorts."""
+    try:
+        yield
+    except (Unreadable, InputError):
+        raise
+    except Exception as error:
+        reason = str(error).split("\n")[0][:120].rstrip(".") or type(error).__name__
+        raise Unreadable(
+            f"truncated, damaged or not {kind} ({reason}). Copy or save it again."
+        ) from None
+
+
+def check_count(count: int) -> None:
+    if count > MAX_SAMPLES:
+        raise Unreadable(
+            f"holds more than the limit of {MAX_SAMPLES:,} samples. Cut it; a fit needs far fewer."
+        )
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse, before it is loaded, an array that cannot be one signal."""
+    sides = sorted(side for side in shape if side != 1)
+    if 0 in sides:
+        raise Unreadable("holds no samples. Record it again.")
+    if len(sides) > 2 or (len(sides) == 2 and sides[0] != 2):
+        raise Unreadable(
+            f"has the shape {'x'.join(map(str, shape))}, which is not one signal. "
+            "Save a complex vector, or I and Q as two columns."
+        )
+    check_count(max(sides, default=1))
+
+
+def from_parts(i: Array, q: Array) -> Complexes:
+    samples = np.empty(len(i), dtype=complex)
+    samples.real, samples.imag = i, q
+    return samples
+
+
+def from_array(array: Array) -> Complexes:
+    """A complex row or column, or real I and Q side by side."""
+    if array.dtype.kind not in "iufc":
+        raise Unreadable(f"holds {array.dtype} values, not samples. Save a complex vector.")
+    check_shape(array.shape)
+    array = np.atleast_1d(np.squeeze(array))
+    if array.dtype.kind == "c":
+        if array.ndim == 2:
+            raise Unreadable("holds two complex signals. Save each by itself.")
+        return np.require(array, complex, ["C", "W", "E"])
+    if array.ndim == 1:
+        raise Unreadable(
+            "holds real numbers only, so Q is missing or interleaved with I. "
+            "Save a complex vector, or I and Q as two columns."
+        )
+    return from_parts(*(array.T if array.shape[1] == 2 else array))
+
+
+def check_values(samples: Complexes) -> None:
+    if not len(samples):
+        raise Unreadable("holds no samples. Record it again.")
+    for start in range(0, len(samples), CHUNK):
+        sane = np.abs(samples[start : start + CHUNK].view(float)) < _LARGEST
+        if not sane.all():
+            index = start + int(np.argmin(sane)) // 2
+            raise Unreadable(
+                f"sample {index:,} is {samples[index]:.3g}: NaN, infinite or out of all scale. "
+                "Check the format, or cut that part off."
+            )
+
+
+def listing(names: list[str]) -> str:
+    """Names from a file, fit for one line of a message."""
+    shown = [name[:60] if name.isprintable() else ascii(name[:60]) for name in names[:20]]
+    return ", ".join(shown) + (", ..." if len(names) > 20 else "") or "none"
