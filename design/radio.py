@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy import signal
 
-from .arrays import Complexes, Floats, to_complex, to_matrices
+from .arrays import Complexes, Floats, to_complex, to_matrices, to_pairs
 from .pulse import pulse_taps
 from .response import Response, convolve, sampled_denominator, sampled_numerator
 from .spec import Spec
@@ -43,6 +43,13 @@ class Radio:
         """v^p · conj(v)^q of the DAC waveform at unit power, scaled back to the waveform's."""
         rms = np.sqrt(self.signal_power)
         return np.asarray(rms * (x / rms) ** powers[0] * np.conj(x / rms) ** powers[1])
+
+    def distorted(self, x: Floats) -> Floats:
+        """The distortion that the ADC hears of one period of a DAC waveform, in (I, Q) rows."""
+        total = np.zeros_like(x)
+        for powers, response in self.distortion.items():
+            total += response.cyclic(to_pairs(self.monomial(powers, to_complex(x))))
+        return total
 
 
 class Antialias:

@@ -33,6 +33,14 @@ class Response:
         moving = convolve(self.num, pairs[:, :, None])[: len(pairs), :, 0]
         return np.asarray(signal.lfilter([1.0], self.den, moving, axis=0))
 
+    def cyclic(self, pairs: Floats) -> Floats:
+        """Filter one period of a signal that repeats, so that no delay is too long for it."""
+        impulse = self.impulse()
+        folded = np.pad(impulse, ((0, -len(impulse) % len(pairs)), (0, 0), (0, 0)))
+        gains = np.fft.rfft(folded.reshape(-1, len(pairs), 2, 2).sum(axis=0), axis=0)
+        spectrum = np.einsum("fij,fj->fi", gains, np.fft.rfft(pairs, axis=0))
+        return np.fft.irfft(spectrum, len(pairs), axis=0)
+
 
 def convolve(left: Floats, right: Floats) -> Floats:
     """The product of two matrix polynomials. A one-dimensional one is a scalar polynomial."""

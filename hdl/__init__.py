@@ -1,1 +1,20 @@
-"""Amaranth hardware."""
+"""Amaranth hardware for a finished design. Names that are not exported here may change."""
+
+from .core import Core
+from .echo import ClipGuard, EchoSubtractor
+from .filters import Equalizer, Interpolator, pulse_fir
+from .mac import Mac
+from .top import core_verilog
+from .verilog import to_verilog
+
+__all__ = [
+    "ClipGuard",
+    "Core",
+    "EchoSubtractor",
+    "Equalizer",
+    "Interpolator",
+    "Mac",
+    "core_verilog",
+    "pulse_fir",
+    "to_verilog",
+]

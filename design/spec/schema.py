@@ -100,6 +100,8 @@ class Measured(Table):
     terms: Annotated[tuple[Term, ...], Field(max_length=512)] = ()
     tx_rms: Annotated[Number, Field(gt=0)] | None = None
     misfit: Annotated[Ratio, Field(ge=0, le=100)] = 0.0
+    offset: Annotated[Whole, Field(ge=-(10**9), le=10**9)] = 0
+    rx_scale: Annotated[Number, Field(gt=0)] = 1.0
 
 
 class Coupling(Table):
@@ -149,7 +151,7 @@ class WordLengths(Table):
     pulse_taps: WordBits | None = None
 
 
-def _module_name(name: str) -> str:
+def checked_module_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,63}", name) or name in VERILOG_KEYWORDS:
         raise ValueError(
             f"{name!r} cannot name a Verilog module. Start with a letter, use letters, digits "
@@ -161,7 +163,7 @@ def _module_name(name: str) -> str:
 class Hardware(Table):
     clocks_per_sample: Annotated[Whole, Field(ge=1, le=256)] = 1
     target: Annotated[Target, choice(Target)] = "generic"
-    name: Annotated[str, AfterValidator(_module_name)] = "echoless_core"
+    name: Annotated[str, AfterValidator(checked_module_name)] = "echoless_core"
     latency: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     registers: StrictBool = False
     stream: StrictBool = False

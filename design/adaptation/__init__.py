@@ -1,0 +1,1 @@
+"""Learning the echo in hardware: block LMS, its tuning, and its model."""

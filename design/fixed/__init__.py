@@ -1,0 +1,1 @@
+"""Fixed-point filters, their models, and the error budget that sizes them."""

@@ -1,0 +1,165 @@
+"""The three filters in fixed point, for given levels and word lengths."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..radio import LINEAR
+from ..response import convolve
+from ..spec import Spec
+from .chain import Chain, delayed
+from .fir import ADC, DAC, Echo, Fir, quantized_branch, simplest_layout, wired_branch
+from .levels import Levels
+from .structure import BasisBuilder, Structure
+from .words import fraction_bits, quantize
+
+_MAX_FRACTION = 32
+_OFFSET_FRACTION = 6
+_CONJUGATE = np.diag([1.0, -1.0])
+
+
+@dataclass(frozen=True)
+class Datapath:
+    """The filters, and the value of one step of each word between them."""
+
+    echo: Echo
+    equalizer: Fir
+    pulse: Fir
+    adc_lsb: float
+    residual_lsb: float
+    symbol_lsb: float
+    dac_lsb: float
+
+    @property
+    def echo_tap_lsb(self) -> float:
+        """One step of a linear echo tap, as a gain from DAC to residual."""
+        return self.residual_lsb / self.dac_lsb / 2.0**self.echo.fir.shift
+
+    def prefilter(self, ideal: bool = False) -> Floats:
+        """The scalar filter that the ADC words pass."""
+        branches = [b.dense(ideal)[:, 0, 0] for b in self.echo.fir.branches if b.stream == ADC]
+        taps = np.zeros(max(map(len, branches)))
+        for branch in branches:
+            taps[: len(branch)] += branch
+        return np.asarray(taps / taps[0])
+
+    def echo_taps(self, ideal: bool = False) -> Floats:
+        """The linear echo that is subtracted, as 2x2 taps from DAC to residual."""
+        return -self.echo.fir.branches[0].dense(ideal) * self.echo_tap_lsb
+
+    def equalizer_taps(self, ideal: bool = False) -> Floats:
+        """The 2x2 taps from residual to symbols."""
+        scale = self.symbol_lsb / self.residual_lsb / 2.0**self.equalizer.shift
+        return self.equalizer.branches[0].dense(ideal) * scale
+
+    def pulse_taps(self, ideal: bool = False) -> Floats:
+        scale = self.dac_lsb / self.symbol_lsb / 2.0**self.pulse.shift
+        return self.pulse.branches[0].dense(ideal)[:, 0, 0] * scale
+
+
+def single_fir(
+    taps: Floats,
+    input_bits: int,
+    output_bits: int,
+    tap_bits: int,
+    *,
+    up: int = 1,
+    down: int = 1,
+    loadable: bool = False,
+) -> Fir:
+    """A filter on one stream, from scalar or 2x2 taps in output steps per input step."""
+    matrices = convolve(taps, np.ones(1))
+    # Run-time taps get a bit of room for their successors.
+    peak = np.abs(matrices).max() * (1.5 if loadable else 1)
+    shift = min(max(fraction_bits(peak, tap_bits), 0), _MAX_FRACTION)
+    layout = simplest_layout(matrices) if loadable else None
+    first = int(np.argmax(matrices.any(axis=(1, 2))))
+    branch = quantized_branch(0, matrices, shift, layout, range(first, len(matrices)))
+    bits = max(tap_bits, int(np.abs(branch.matrices()).max()).bit_length() + 1)
+    return Fir((input_bits,), (branch,), shift, output_bits, bits, up=up, down=down)
+
+
+def _echo(
+    spec: Spec, chain: Chain, structure: Structure, levels: Levels, bits: dict[str, int]
+) -> tuple[Echo, float]:
+    adc_bits, dac_bits = spec.frontend.adc_bits, spec.frontend.dac_bits
+    builder = BasisBuilder(dac_bits, bits["basis"])
+    unit = levels.dac_lsb / np.sqrt(chain.radio.signal_power)
+    inputs = []
+    for (p, q), response in structure.responses.items():
+        if (p, q) == LINEAR or response.any():
+            stream = builder.stream(max(p, q), min(p, q))
+            step = levels.dac_lsb * unit ** (p + q - 1) * 2.0 ** builder.exponents[stream]
+            taps = -response * step / levels.adc_lsb
+            inputs.append((stream, taps @ _CONJUGATE if q > p else taps))
+    tail = convolve(delayed(structure.prefilter[1:], 1), np.ones(1))
+    peak = max(np.abs(taps).max() for _, taps in [*inputs, (ADC, tail)])
+    window = structure.window
+    if window:
+        # A tap may turn to any phase and grow, up to an echo that would fill the ADC.
+        turned = np.linalg.norm(inputs[0][1], axis=1).max()
+        peak = max(peak, 1.5 * turned, 0.9 * 2.0 ** (adc_bits - dac_bits))
+    fraction = min(max(fraction_bits(peak, bits["echo_taps"]), 0), _MAX_FRACTION)
+
+    branches = []
+    for stream, taps in inputs:
+        layout = None
+        if window and not branches:
+            layout = "complex" if simplest_layout(taps) in ("real", "complex") else "matrix"
+            branches.append(quantized_branch(DAC, taps, fraction, layout, window))
+        elif spec.hardware.registers:
+            layout = "complex" if simplest_layout(taps) == "real" else simplest_layout(taps)
+            lags = np.flatnonzero(taps.any(axis=(1, 2))).tolist()
+            branches.append(quantized_branch(stream, taps, fraction, layout, lags))
+        else:
+            branches.append(quantized_branch(stream, taps, fraction))
+    branches.append(wired_branch(ADC, fraction))
+    if len(structure.prefilter) > 1:
+        branches.append(quantized_branch(ADC, tail, fraction))
+
+    span = levels.residual / levels.adc_lsb / (1 << bits["residual"] - 1)
+    shift = max(fraction + int(np.ceil(np.log2(span))), 0)
+    offset_shift = max(min(shift, fraction) - _OFFSET_FRACTION, 0)
+    dc_gain = sum(int(b.matrices()[:, 0, 0].sum()) for b in branches if b.stream == ADC)
+    dc = chain.radio.dc * -dc_gain / levels.adc_lsb / 2.0**offset_shift
+    offset = quantize([dc.real, dc.imag], 0).tolist()
+    fir = Fir(
+        input_bits=(adc_bits, dac_bits, *[builder.bits] * len(builder.nodes)),
+        branches=tuple(branches),
+        shift=shift,
+        output_bits=bits["residual"],
+        tap_bits=max(bits["echo_taps"], int(peak * 2.0**fraction + 0.5).bit_length() + 1),
+        offset=(offset[0], offset[1]),
+        ideal_offset=(dc.real, dc.imag),
+        offset_shift=offset_shift,
+    )
+    if spec.hardware.registers:
+        fir = replace(fir, offset_bits=adc_bits + fraction - offset_shift)
+    return Echo(fir, tuple(builder.nodes)), levels.adc_lsb * 2.0 ** (shift - fraction)
+
+
+def build_datapath(
+    spec: Spec, chain: Chain, structure: Structure, levels: Levels, bits: dict[str, int]
+) -> Datapath:
+    """Quantize. `bits` has an entry for each word length of the spec's `[word_lengths]`."""
+    echo, residual_lsb = _echo(spec, chain, structure, levels, bits)
+    symbol_lsb = levels.symbol / (1 << bits["symbol"] - 1)
+    equalizer = single_fir(
+        chain.equalizer * residual_lsb / symbol_lsb,
+        bits["residual"],
+        bits["symbol"],
+        bits["equalizer_taps"],
+        down=chain.n,
+        loadable=spec.hardware.registers,
+    )
+    pulse = single_fir(
+        chain.pulse * symbol_lsb / levels.dac_lsb,
+        bits["symbol"],
+        spec.frontend.dac_bits,
+        bits["pulse_taps"],
+        up=chain.n,
+    )
+    return Datapath(
+        echo, equalizer, pulse, levels.adc_lsb, residual_lsb, symbol_lsb, levels.dac_lsb
+    )

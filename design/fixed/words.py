@@ -1,0 +1,42 @@
+"""Two's-complement words: sizing, quantizing, and the one rounding rule."""
+
+import numpy as np
+from fxpmath import Fxp
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, Floats, Ints
+
+
+def signed_bits(*values: int) -> int:
+    """The shortest word that holds every value."""
+    return 1 + max((value if value >= 0 else ~value).bit_length() for value in values)
+
+
+def saturate(values: Array, bits: int) -> Array:
+    """Clamp to the range of a `bits`-bit word."""
+    return np.asarray(np.minimum(np.maximum(values, -(1 << bits - 1)), (1 << bits - 1) - 1))
+
+
+def narrow(values: Array, shift: int, bits: int) -> Array:
+    """Drop `shift` bits and saturate. Integers round half to even; floats are not rounded."""
+    if values.dtype.kind == "f":
+        return saturate(values / 2.0**shift, bits)
+    if shift:
+        values = (values + (1 << shift - 1) - 1 + (values >> shift & 1)) >> shift
+    return saturate(values, bits)
+
+
+def fraction_bits(peak: float, bits: int) -> int:
+    """The most fraction bits with which ±`peak` still fits a `bits`-bit word."""
+    return int(np.floor(np.log2(((1 << bits - 1) - 1) / max(peak, 1e-30))))
+
+
+def quantize(values: ArrayLike, fraction: int) -> Ints:
+    """The integers nearest to `values · 2^fraction`."""
+    exact: Floats = np.asarray(values, dtype=float)
+    words = np.zeros(exact.shape, dtype=np.int64)
+    live = np.abs(exact) * 2.0**fraction > 0.25  # a sparse echo is mostly zeros
+    if live.any():
+        fixed = Fxp(exact[live], True, 60, fraction, rounding="around", overflow="saturate")
+        words[live] = np.asarray(fixed.val, dtype=np.int64)
+    return words

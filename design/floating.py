@@ -1,0 +1,90 @@
+"""The floating-point design: the equalizer and the converters' scales, which set each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .adaptation.theory import Tracker
+from .adaptation.tuning import choose_tracker
+from .control.equalizer import Equalizer, design_equalizer
+from .errors import InputError
+from .fixed.chain import Chain
+from .fixed.levels import Levels, choose_levels, first_guess, rounding_noise
+from .fixed.structure import Structure, choose_structure
+from .radio import radio_model
+from .spec import Spec
+
+_ROUNDS = 4
+_LEAST_NOISE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Floating:
+    """`noise` is σ. `tracking` has the LMS and its step, if the core adapts."""
+
+    noise: float
+    structure: Structure
+    equalizer: Equalizer
+    chain: Chain
+    levels: Levels
+    tracking: tuple[Tracker, float] | None
+
+    @property
+    def floor(self) -> float:
+        """The EVM with these converters and exact arithmetic, as a power ratio."""
+        return sum(self.levels.errors.values())
+
+    @property
+    def receiver_noise(self) -> float:
+        return self.chain.radio.noise_power * self.chain.adc_gain
+
+
+def design_floating(spec: Spec) -> Floating:
+    radio = radio_model(spec)
+    adc_lsb = first_guess(spec, radio)
+    noise, tracking, tracking_error = 0.0, None, 0.0
+    for _ in range(_ROUNDS):
+        heard = rounding_noise(adc_lsb) + radio.noise_power
+        wanted = spec.canceler.noise or max(float(np.sqrt(heard)), _LEAST_NOISE)
+        if wanted > 10:
+            raise InputError(_drowned(spec, adc_lsb, wanted))
+        if abs(wanted - noise) > 0.05 * wanted:
+            noise = wanted
+            structure = choose_structure(spec, radio, float(np.sqrt(heard)))
+            prefilter, delay = structure.prefilter, spec.symbol_delay
+            equalizer = design_equalizer(
+                radio, delay, noise, prefilter, spec.canceler.equalizer_taps
+            )
+            chain = Chain(
+                radio, spec.signal.modulation, delay, prefilter, equalizer.taps, radio.pulse
+            )
+            if chain.intersymbol > 0.99:
+                raise InputError(_drowned(spec, adc_lsb, wanted))
+        if spec.adaptation.enabled:
+            assert structure.window
+            floor = heard * chain.adc_gain + chain.intersymbol
+            tracking = choose_tracker(spec, chain, structure.window, heard, floor)
+            tracking_error = min(tracking[0].error(tracking[1]), 1.0)
+        levels = choose_levels(spec, chain, adc_lsb, tracking_error)
+        settled = abs(levels.adc_lsb / adc_lsb - 1) < 0.05
+        adc_lsb = levels.adc_lsb
+        if settled:
+            break
+    return Floating(noise, structure, equalizer, chain, levels, tracking)
+
+
+def _drowned(spec: Spec, adc_lsb: float, noise: float) -> str:
+    # White noise 6 dB under the limit leaves room for the equalizer's noise gain.
+    goal = 10 ** ((spec.canceler.evm_limit - 6) / 10)
+    extra = int(np.ceil(np.log2(rounding_noise(adc_lsb) / goal) / 2))
+    if rounding_noise(adc_lsb) > 0.5 * noise**2 and extra > 0:
+        return (
+            f"frontend.adc_bits: {spec.frontend.adc_bits} bits are too coarse for this loop gain; "
+            f"the wanted signal is lost in the ADC's noise. It would take about "
+            f"{spec.frontend.adc_bits + extra} bits, or {6 * extra} dB less frontend.gain."
+        )
+    return (
+        "the wanted signal does not get through: it is lost in noise, or arrives later than "
+        "canceler.delay allows. Check frontend.noise, canceler.noise, frontend.antialias and "
+        "channel, or raise canceler.delay."
+    )

@@ -1,0 +1,56 @@
+"""A finished design: everything that the hardware, its models and its report need."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .adaptation.learner import Learner
+from .fixed.datapath import Datapath
+from .schedule.timeline import CorePlan, plan_core
+from .spec import Spec
+
+
+@dataclass(frozen=True)
+class Design:
+    """Made by `design_canceler` or `load_design`. docs/design-file.md describes each field."""
+
+    spec: Spec
+    noise: float
+    gamma: float
+    gamma_fir: float
+    gamma_quantized: float
+    latency: int
+    predicted_evm_db: float
+    floor_evm_db: float
+    echo_db: float
+    residual_loop_gain: float
+    budget_db: dict[str, float]
+    word_lengths: dict[str, int]
+    headroom: dict[str, float]
+    warnings: tuple[str, ...]
+    datapath: Datapath
+    learner: Learner | None
+
+    @property
+    def adc_lsb(self) -> float:
+        """One ADC step, where symbols have unit mean power."""
+        return self.datapath.adc_lsb
+
+    @property
+    def dac_lsb(self) -> float:
+        return self.datapath.dac_lsb
+
+    @property
+    def delay_samples(self) -> int:
+        """From the source waveform to the DAC waveform: m·N plus the pipeline's latency."""
+        return self.spec.symbol_delay * self.spec.signal.samples_per_symbol + self.latency
+
+    @property
+    def multipliers(self) -> int:
+        """DSP blocks on the spec's target; on `generic`, multiplications."""
+        return self.plan.multipliers
+
+    @cached_property
+    def plan(self) -> CorePlan:
+        # A saved design keeps its delay even if the scheduler has since learned to be quicker.
+        hardware = self.spec.hardware.model_copy(update={"latency": self.latency})
+        return plan_core(self.datapath, self.learner, hardware)

@@ -1,0 +1,186 @@
+"""The whole core's schedule: its blocks in a row, and what they cost together."""
+
+from dataclasses import dataclass, replace
+
+from ..adaptation.learner import LEAD, Learner
+from ..errors import InputError
+from ..fixed.datapath import Datapath
+from ..fixed.fir import Echo, Fir
+from ..spec import Target
+from ..spec.schema import Hardware
+from .jobs import plan_basis, plan_fir
+from .plan import Job, Plan, Product, Ref, Source
+from .planner import schedule
+from .targets import product_latency, tiles
+
+INPUT_READY = 1
+"""The tick from which a word taken on `sample_en` shows."""
+
+
+@dataclass(frozen=True)
+class EchoPlan:
+    basis: tuple[Plan, ...]
+    fir: Plan
+
+    @property
+    def multipliers(self) -> int:
+        return sum(plan.multipliers for plan in (*self.basis, self.fir))
+
+
+@dataclass(frozen=True)
+class LearnerPlan:
+    error: Plan
+    regressor: Plan
+    gradient: Plan
+
+    @property
+    def ready(self) -> int:
+        """The first tick of the sample period in which all of sample 0's products arrive."""
+        return self.gradient.end + 2 - self.gradient.job.ticks
+
+    @property
+    def multipliers(self) -> int:
+        return self.error.multipliers + self.regressor.multipliers + self.gradient.multipliers
+
+
+@dataclass(frozen=True)
+class CorePlan:
+    """`shared` has the operand widths of the one multiplier, where the three filters share it."""
+
+    echo: EchoPlan
+    equalizer: Plan
+    pulse: Plan
+    learner: LearnerPlan | None
+    shared: tuple[int, int] | None
+    latency: int
+    dac_phase: int
+    """`dac_*` changes this many clocks after the edge that takes a sample."""
+
+    @property
+    def multipliers(self) -> int:
+        parts = (self.echo, self.equalizer, self.pulse, self.learner)
+        own = sum(part.multipliers for part in parts if part)
+        return own + (tiles(*self.shared, self.pulse.target) if self.shared else 0)
+
+
+def samples(ticks: int, clocks: int) -> int:
+    """The sample on whose `sample_en` edge a word that shows from this tick is first seen."""
+    return -(-ticks // clocks)
+
+
+def plan_echo(echo: Echo, clocks: int, target: Target, shared: int | None = None) -> EchoPlan:
+    ready = [INPUT_READY, INPUT_READY]
+    basis = []
+    for node in echo.basis:
+        basis.append(plan_basis(node, echo.fir.input_bits, ready, clocks, target))
+        ready.append(basis[-1].done)
+    return EchoPlan(tuple(basis), plan_fir(echo.fir, clocks, target, ready, shared))
+
+
+def _plan_learner(
+    learner: Learner, echo: Fir, ready: int, clocks: int, target: Target
+) -> LearnerPlan:
+    error = plan_fir(learner.error, clocks, target, [ready])
+    inputs = [INPUT_READY] * len(learner.regressor.input_bits)
+    regressor = plan_fir(learner.regressor, clocks, target, inputs)
+    sources = tuple(
+        Source(plan.job.output_bits, clocks, plan.done) for plan in (error, regressor) for _ in "iq"
+    )
+    lags = echo.branches[0].lags
+    sums = tuple(
+        tuple(
+            Product(Ref(2 + column, lags[register.tap]), Ref(row, learner.centre), negate=sign < 0)
+            for row, column, sign in register.uses
+        )
+        for register in echo.registers()
+        if register.branch == 0
+    )
+    gradient = schedule(Job(sources, (sums,), clocks), target)
+    # The guard works in step with the gradient, and needs the error's size by then.
+    return LearnerPlan(error, regressor, gradient.later(max(0, error.done - gradient.end)))
+
+
+def _busy(plan: Plan) -> set[int]:
+    """The ticks of frame 0 on which a plan's only multiplier is taken."""
+    return {
+        plan.end - lead + slot
+        for bank in plan.banks
+        for lane, lead in bank.leads()
+        if lane.constant is None
+        for slot in range(bank.span)
+    }
+
+
+def multiplier_turns(plan: Plan, clocks: int) -> set[int]:
+    """The clocks of each sample period on which a plan may use the shared multiplier."""
+    return {tick % clocks for tick in _busy(plan)}
+
+
+def _in_turn(plan: Plan, earlier: list[Plan], clocks: int) -> Plan | None:
+    """The plan, put off until the shared multiplier is free; None if it never is."""
+    if not plan.shared:
+        return plan
+    taken = {turn for other in earlier for turn in multiplier_turns(other, clocks)}
+    if sum(lane.constant is None for lane, _ in plan.lanes()) > 1 or len(_busy(plan)) > clocks:
+        return None
+    options = (plan.later(wait) for wait in range(clocks))
+    return next((p for p in options if not multiplier_turns(p, clocks) & taken), None)
+
+
+def _plan(
+    path: Datapath, learner: Learner | None, hardware: Hardware, shared: tuple[int, int] | None
+) -> CorePlan | None:
+    clocks, target = hardware.clocks_per_sample, hardware.target
+    # The shared multiplier has a register after its operand multiplexer.
+    wait = product_latency(*shared, target) + 1 if shared else None
+    echo = plan_echo(path.echo, clocks, target, wait)
+    guarded = echo.fir.done + 1
+    equalizer = _in_turn(
+        plan_fir(path.equalizer, clocks, target, [guarded], wait), [echo.fir], clocks
+    )
+    if not equalizer or not _in_turn(echo.fir, [], clocks):
+        return None
+    unshifted = plan_fir(path.pulse, clocks, target, [equalizer.done], wait)
+    pulse = _in_turn(unshifted, [echo.fir, equalizer], clocks)
+    if not pulse:
+        return None
+    done = pulse.done + bool(learner or hardware.registers)  # these have a gate before the DAC
+    learning = _plan_learner(learner, path.echo.fir, guarded, clocks, target) if learner else None
+    if learning and max(learning.ready, learning.ready - echo.fir.taps_ready) > (LEAD - 2) * clocks:
+        raise InputError(
+            "adaptation: this echo model's pipeline is too long for the learner. "
+            "Raise hardware.clocks_per_sample."
+        )
+    return CorePlan(
+        echo, equalizer, pulse, learning, shared, samples(done, clocks), (done - 1) % clocks
+    )
+
+
+def plan_core(path: Datapath, learner: Learner | None, hardware: Hardware) -> CorePlan:
+    """Schedule the core, and stretch it to `hardware.latency` if that is set."""
+    plan = _plan(path, learner, hardware, None)
+    assert plan
+    filters = (plan.echo.fir, plan.equalizer, plan.pulse)
+    lanes = [lane for part in filters for lane, _ in part.lanes() if lane.constant is None]
+    if 2 <= len(lanes) <= len(filters):
+        widths = max(lane.data_bits for lane in lanes), max(lane.factor_bits for lane in lanes)
+        sharing = _plan(path, learner, hardware, widths)
+        if sharing and _fits(sharing) and sharing.multipliers < plan.multipliers:
+            plan = sharing
+    spare = (hardware.latency or plan.latency) - plan.latency
+    if spare < 0:
+        raise InputError(
+            f"hardware.latency: the pipeline takes {plan.latency} samples. Ask for that or more."
+        )
+    pulse = plan.pulse.later(spare * hardware.clocks_per_sample)
+    return replace(plan, pulse=pulse, latency=plan.latency + spare)
+
+
+def _fits(plan: CorePlan) -> bool:
+    assert plan.shared
+    return all(
+        lane.data_bits <= plan.shared[0] and lane.factor_bits <= plan.shared[1]
+        for part in (plan.echo.fir, plan.equalizer, plan.pulse)
+        for lane, _ in part.lanes()
+        if lane.constant is None
+    )

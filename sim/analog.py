@@ -1,0 +1,114 @@
+"""The analog side of the loop: source, echo, noise and the ADC."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import signal
+
+from ..design import Design, InputError, Spec
+from ..design.arrays import Array, Complexes, Floats, Ints, to_complex, to_pairs
+from ..design.fixed.models import History, filter_rows
+from ..design.pulse import pulse_taps
+from ..design.radio import LINEAR, radio_model
+from ..design.sources import shape, symbols
+from ..design.spec import override
+
+
+def source_waveform(spec: Spec, samples: int, seed: int = 0) -> Complexes:
+    """The wanted waveform s, from seeded symbols of the spec's modulation."""
+    n = spec.signal.samples_per_symbol
+    w = symbols(spec.signal.modulation, -(-samples // n) + 1, np.random.default_rng(seed))
+    return shape(w, pulse_taps(spec), n)[:samples]
+
+
+class Analog:
+    """The radio round a design's converters. `radio` is the true one, if not the design's own.
+
+    Signals are in converter steps. `harness.cpp` works on the public attributes.
+    """
+
+    def __init__(self, design: Design, radio: Spec | None = None, seed: int = 0) -> None:
+        self._design = design
+        self._model = model = radio_model(radio or design.spec)
+        self._random = np.random.default_rng([seed, 1])
+        self._source = History(len(model.source.num) - 1, np.float64)
+        self._source_state = np.zeros((len(model.source.den) - 1, 2))
+        self.unit = design.dac_lsb / np.sqrt(model.signal_power)
+        self.limit = float(1 << design.spec.frontend.adc_bits - 1)
+        self.now = 0
+        self.sent: Array = np.zeros((0, 2), dtype=np.int64)
+        self.state: Floats = np.zeros((0, 2))
+        self.set_echo(radio or design.spec)
+
+    def set_echo(self, radio: Spec, drift: Mapping[int, float] | None = None) -> None:
+        """Take another spec's echo from now on.
+
+        `drift` maps a path's number, from 0, to the hertz at which it turns from now on.
+        A measured echo is path 0.
+        """
+        paths = [path.model_dump() for path in radio.coupling.path]
+        turns = {index: hertz / radio.signal.sample_rate for index, hertz in (drift or {}).items()}
+        if not turns.keys() <= set(range(max(len(paths), 1))):
+            raise InputError("drift names a path that the spec lacks. Count the paths from 0.")
+        groups = [(radio, turns.get(0, 0.0))]
+        if paths and turns:
+            groups = [
+                (override(radio, {"coupling.path": [p]}), turns.get(i, 0.0))
+                for i, p in enumerate(paths)
+            ]
+        rows = []
+        for spec, turn in groups:
+            model = radio_model(spec)
+            scale = np.sqrt(model.signal_power) / self._design.adc_lsb
+            angle = -2 * np.pi * turn * self.now
+            back = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+            for powers, response in {LINEAR: model.echo, **model.distortion}.items():
+                for lag in np.flatnonzero(response.num.any(axis=(1, 2))):
+                    rows.append([*powers, lag, turn, *(scale * response.num[lag] @ back).ravel()])
+        self.terms: Floats = np.array(rows, dtype=float).reshape(-1, 8)
+        self.den: Floats = np.ascontiguousarray(model.echo.den, dtype=float)
+        if len(self.state) != len(self.den) - 1:
+            self.state = np.zeros((len(self.den) - 1, 2))
+        self._lags = self.terms[:, 2].astype(int)
+        self._taps = self.terms[:, 4:].reshape(-1, 2, 2).transpose(0, 2, 1).reshape(-1, 2)
+        self._plain = bool((self.terms[:, (0, 1, 3)] == (1, 0, 0)).all())
+        # Kept longer than needed, so that a later echo may arrive later still.
+        missing = max(0, int(self._lags.max(initial=0)) + 256 - len(self.sent))
+        self.sent = np.pad(self.sent, ((missing, 0), (0, 0)))
+
+    def drive(self, waveform: Complexes, interference: Complexes | None = None) -> Floats:
+        """All that the ADC hears but the echo. `interference` is added at the ADC itself."""
+        model, count = self._model, len(waveform)
+        joined = self._source.extend(to_pairs(waveform))
+        heard = filter_rows(joined, count, np.arange(len(model.source.num)), model.source.num)
+        heard, self._source_state = _all_pole(model.source.den, heard, self._source_state)
+        heard = heard + to_pairs(model.dc if interference is None else model.dc + interference)
+        if model.noise_power:
+            heard += self._random.normal(scale=np.sqrt(model.noise_power / 2), size=(count, 2))
+        return np.asarray(heard / self._design.adc_lsb)
+
+    def hear(self, drive: Floats, dac: Array) -> Ints:
+        """The ADC words while the DAC sends these."""
+        times = np.arange(len(dac))[:, None]
+        window = np.concatenate([self.sent, dac])[len(self.sent) + times - self._lags] * self.unit
+        if not self._plain:
+            v, (p, q, _, turn) = to_complex(window), self.terms[:, :4].T
+            turned = np.exp(2j * np.pi * turn * (self.now + times))
+            window = to_pairs(v ** p.astype(int) * v.conj() ** q.astype(int) * turned)
+        echo = window.reshape(len(dac), -1) @ self._taps
+        echo, self.state = _all_pole(self.den, echo, self.state)
+        self.advance(dac)
+        return np.minimum(np.maximum(np.rint(echo + drive), -self.limit), self.limit - 1).astype(
+            np.int64
+        )
+
+    def advance(self, dac: Array) -> None:
+        self.sent = np.concatenate([self.sent, dac])[len(dac) :]
+        self.now += len(dac)
+
+
+def _all_pole(den: Floats, rows: Floats, state: Floats) -> tuple[Floats, Floats]:
+    if len(den) == 1 or not len(rows):
+        return rows, state
+    filtered, state = signal.lfilter([1.0], den, rows, axis=0, zi=state)
+    return filtered, np.ascontiguousarray(state)

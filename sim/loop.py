@@ -1,0 +1,125 @@
+"""Closed-loop runs of a design, on its RTL or on its models."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+from scipy import signal
+
+from ..design import CoreModel, Design, InputError, Spec
+from ..design.arrays import Array, Complexes, Ints, decibels, power, to_complex
+from ..hdl import core_verilog
+from .analog import Analog, source_waveform
+from .harness import Harness
+
+Engine = Literal["rtl", "bit-true", "floating"]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A stretch of a closed-loop run: the `source` waveform, and rows of (I, Q) words."""
+
+    design: Design
+    source: Complexes
+    adc: Ints
+    dac: Array
+
+    @property
+    def relayed(self) -> Complexes:
+        """The DAC waveform, through the channel after the relay if the spec has one."""
+        sent = to_complex(self.dac) * self.design.dac_lsb
+        return np.convolve(sent, to_complex(self.design.spec.channel.after))[: len(sent)]
+
+    def error(self, delay: int | None = None) -> Complexes:
+        """`x[n] - s[n - delay]`, where the source before this stretch counts as zero."""
+        delay = self.design.delay_samples if delay is None else delay
+        return self.relayed - np.pad(self.source, (delay, 0))[: len(self.source)]
+
+    def evm_db(self, start: int = 0, stop: int | None = None) -> float:
+        """The error's power over the source's, on samples from `start` to `stop`."""
+        delay = self.design.delay_samples
+        error = self.error()[max(start, delay) : stop]
+        if not len(error):
+            raise InputError("no samples to measure. Run for longer, or start earlier.")
+        wanted = self.source[max(start, delay) - delay :][: len(error)]
+        return decibels(power(error)) - decibels(power(wanted))
+
+    def measured_delay(self, start: int = 0) -> int:
+        """The lag at which the relayed waveform is most like the source."""
+        relayed, source = self.relayed[start:][: 1 << 17], self.source[start:][: 1 << 17]
+        likeness = signal.correlate(relayed, source, method="fft").real
+        return int(np.argmax(likeness)) - len(source) + 1
+
+
+def settling_samples(design: Design) -> int:
+    """Samples from a reset until the EVM is steady."""
+    return 4 * design.delay_samples + (design.learner.settling if design.learner else 0)
+
+
+def core_harness(design: Design, verilog: str | None = None) -> Harness:
+    """Compile a design's core, or other Verilog with the same ports."""
+    frontend, hardware = design.spec.frontend, design.spec.hardware
+    inputs = dict.fromkeys(("adc_i", "adc_q"), frontend.adc_bits)
+    outputs = dict.fromkeys(("dac_i", "dac_q"), frontend.dac_bits)
+    text = verilog or core_verilog(design)
+    return Harness(text, hardware.name, hardware.clocks_per_sample, inputs, outputs)
+
+
+class Loop:
+    """A core in its radio, from reset. `radio` is the true one, if not the design's own spec.
+
+    The `rtl` engine compiles the Verilog, or `verilog` if given, and then runs about a hundred
+    times faster than the two models.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        engine: Engine = "rtl",
+        *,
+        radio: Spec | None = None,
+        seed: int = 0,
+        verilog: str | None = None,
+    ) -> None:
+        if engine not in get_args(Engine):
+            raise InputError(f"unknown engine {engine!r}. Choose from {get_args(Engine)}.")
+        self._design, self._engine = design, engine
+        self._core = core_harness(design, verilog) if engine == "rtl" else None
+        self.restart(radio, seed)
+
+    def restart(self, radio: Spec | None = None, seed: int = 0) -> None:
+        """Reset the core in a silent radio, without compiling again."""
+        self._analog = Analog(self._design, radio, seed)
+        self.reset()
+
+    def reset(self) -> None:
+        """Reset the core. What it has sent still echoes."""
+        self._model = CoreModel(self._design, floating=self._engine == "floating")
+        if self._core:
+            self._core.reset()
+
+    def set_echo(self, radio: Spec, drift: Mapping[int, float] | None = None) -> None:
+        """Take another spec's echo from now on; `drift` gives hertz for paths numbered from 0."""
+        self._analog.set_echo(radio, drift)
+
+    def run(self, source: Complexes | int, interference: Complexes | None = None) -> Run:
+        """Go on for a source waveform, or for so many samples of the spec's own.
+
+        Keep each length a multiple of the samples per symbol, or the next starts off a boundary.
+        """
+        if isinstance(source, int):
+            source = source_waveform(self._design.spec, source, self._analog.now)
+        drive = self._analog.drive(source, interference)
+        if self._core:
+            return Run(self._design, source, *self._core.loop(self._analog, drive))
+        adc = np.zeros((len(drive), 2), dtype=np.int64)
+        dac = np.zeros((len(drive), 2), dtype=self._model.upcoming().dtype)
+        start = 0
+        while start < len(drive):
+            words = self._model.upcoming()[: len(drive) - start]
+            block = slice(start, start + len(words))
+            adc[block], dac[block] = self._analog.hear(drive[block], words), words
+            self._model.step(adc[block], words)
+            start = block.stop
+        return Run(self._design, source, adc, dac)
