@@ -33,9 +33,9 @@ def filter_engine(
     """The engine behind a component that has `filter_ports`."""
     words, initial = list(streams), tap_values(fir)
     if initial:
-        words += block.taps
+        words.extend(block.taps)
     if fir.offset_bits:
-        words += block.offset
+        words.extend(block.offset)
         initial += fir.offset
     multiplier = block.multiplier if plan.shared else None
     return Engine(plan, clocks, block.sample_en, words, initial, multiplier)
