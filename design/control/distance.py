@@ -15,13 +15,21 @@ from .lifting import transform
 from .problem import Problem
 
 _FFT = 1 << 14
+_ON_CIRCLE = 1e-7
 _PAST = 96
 _MAX_FUTURE = 96
 
 
 def lower_bound(problem: Problem) -> float:
-    """The larger of the bounds from inputs of finite length and from steady tones."""
-    return max(_transient(problem), _steady(problem))
+    """The largest of the bounds from inputs of finite length and from steady tones."""
+    return max(_transient(problem), _steady(problem), _blocked(problem))
+
+
+def _blocked(problem: Problem) -> float:
+    """What is lost at the zeros of T12 on or outside the unit circle, where u has no effect."""
+    target = _scalars(problem.target)
+    zeros = [zero for zero in np.roots(_scalars(problem.weight)) if abs(zero) > 1 - _ON_CIRCLE]
+    return max((float(abs(np.polyval(target[::-1], 1 / zero))) for zero in zeros), default=0.0)
 
 
 def _steady(problem: Problem) -> float:
@@ -42,7 +50,7 @@ def inner_factor(taps: Complexes, angles: Floats) -> Complexes:
     lag = np.exp(-1j * angles)
     inner = lag ** live[0]
     for zero in np.roots(taps[live[0] : live[-1] + 1]):
-        if abs(zero) > 1 + 1e-7:
+        if abs(zero) > 1 + _ON_CIRCLE:
             inner *= (lag - 1 / zero) / (1 - lag / np.conj(zero))
     return np.asarray(inner)
 

@@ -1,6 +1,8 @@
 """FIR equalizers over one window of lags: least squares, least peak, and the trade between."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
@@ -10,11 +12,47 @@ from .frequency import adjoint, quadrature
 from .lifting import transform
 from .problem import Problem
 
+Cost = Callable[[Complexes], tuple[float, Complexes]]
+"""From the response of u on the grid, to a value and its gradient."""
 Penalty = Callable[[Floats], tuple[float, Floats]]
-"""From the squared singular values of the error on the grid, to a cost and its slopes."""
+"""From the squared singular values of the error on the grid, to a value and its gradient."""
+
 _SHARPNESS = (4, 16, 64, 256, 1024)
-_STIFFNESS = (3.0, 100.0, 3000.0)
-_ITERATIONS = 60
+_STIFFNESS = (30.0, 1e3, 3e4)
+_WORK = 1_500_000
+"""Iterations of one descent times the size of its response; only the largest specs reach it."""
+
+
+class _Error(NamedTuple):
+    """`weight·u - target·w` on a grid with quadrature weights `mean`."""
+
+    target: Complexes
+    weight: Complexes
+    mean: Floats
+
+    def of(self, response: Complexes) -> Complexes:
+        error = self.weight @ response
+        error[:, :, : self.target.shape[2]] -= self.target
+        return error
+
+    def power(self, response: Complexes, unit: float = 1.0) -> tuple[float, Complexes]:
+        error = self.of(response)
+        weighed = self.mean[:, None, None] / unit * error
+        return float(np.vdot(error, weighed).real), 2 * adjoint(self.weight) @ weighed
+
+    def penalize(self, penalty: Penalty, response: Complexes) -> tuple[float, Complexes]:
+        error = self.of(response)
+        gains, axes = np.linalg.eigh(error @ adjoint(error))
+        value, slopes = penalty(gains)
+        return value, 2 * adjoint(self.weight) @ (axes * slopes[:, None]) @ adjoint(axes) @ error
+
+    def step(self, response: Complexes) -> float:
+        """How far a point must move to change this error by its own size."""
+        return float(np.sqrt(self.power(response)[0] / self.power_gain))
+
+    @property
+    def power_gain(self) -> float:
+        return max(float(self.mean @ np.sum(np.abs(self.weight) ** 2, axis=(1, 2))), 1e-30)
 
 
 class Window:
@@ -26,60 +64,61 @@ class Window:
 
     def __init__(self, problem: Problem, first: int, length: int) -> None:
         n, width = problem.n, problem.width
-        self.first, self._length, self._width = first, length, width
+        self._first, self._length, self._width = first, length, width
         lags = -(-(length + len(problem.prefilter) - 1) // n)
         angles = problem.angles(first // n + lags, density=4)
-        self._mean = quadrature(angles)
+        mean = quadrature(angles)
         self._delays = np.exp(-1j * np.outer(angles, first // n + np.arange(lags)))
-
-        heard = self._delays[:, :, None, None] * problem.heard.at(angles)[:, None]
-        heard = heard.reshape(len(angles), -1, width)[:, : length * width]
-        signal = np.ascontiguousarray(heard.transpose(1, 0, 2)).reshape(length * width, -1)
-        colour = np.zeros((length, lags * n))
+        self._heard = problem.heard.at(angles)
+        self._iterations = int(np.clip(_WORK // self._heard.size // width, 12, 60))
+        self._colour = np.zeros((lags * n, length))
         for lag, tap in enumerate(problem.prefilter):
-            colour[np.arange(length), lag + np.arange(length)] = problem.noise * tap
-        self._maps = np.hstack([signal.view(float), np.kron(colour, np.eye(width))])
-        self._split = 2 * signal.shape[1]
-        scale = np.ones(self._maps.shape[1])
-        scale[: self._split] = np.repeat(np.sqrt(self._mean), 2 * width)
-        self._root = np.linalg.qr((self._maps * scale).T, mode="r")
+            self._colour[lag + np.arange(length), np.arange(length)] = problem.noise * tap
 
-        self._sampled = transform(problem.target, angles), transform(problem.weight, angles)
+        # QR of the regressors: their Gram matrix would lose σ² to rounding.
+        signal = np.einsum("f,fl,fij->fjli", np.sqrt(mean), self._delays, self._heard)
+        signal = signal.reshape(len(angles) * width, -1)[:, : length * width]
+        regressors = np.vstack([signal.real, signal.imag, np.kron(self._colour, np.eye(width))])
+        self._root = np.asfortranarray(np.linalg.qr(regressors, mode="r"))
+
+        self._sampled = _Error(
+            transform(problem.target, angles), transform(problem.weight, angles), mean
+        )
         # The waveform's N phases, as the part that u can reach and a part that it cannot.
         size = np.linalg.norm(problem.radio.pulse) * np.sqrt(width)
         wanted = transform(problem.wanted, angles).reshape(len(angles), -1, width) / size
         basis, sent = np.linalg.qr(transform(problem.sent, angles).reshape(wanted.shape) / size)
-        self._waveform = adjoint(basis) @ wanted, sent
-        beyond = np.abs(wanted - basis @ self._waveform[0]) ** 2
-        self._beyond = float(self._mean @ beyond.sum(axis=(1, 2)))
-        self._unit = 1 / np.sqrt(self._mean @ np.sum(np.abs(sent) ** 2, axis=(1, 2)))
-
-        point = np.zeros((width, length * width))
-        for _ in range(3):  # each pass gains some digits, and small σ needs many
-            point = self._descend(point, self._relative_power(point))
-        self.least_squares = point
+        self._waveform = _Error(adjoint(basis) @ wanted, sent, mean)
+        beyond = np.abs(wanted - basis @ self._waveform.target) ** 2
+        self._beyond = float(mean @ beyond.sum(axis=(1, 2)))
 
     def taps(self, point: Floats) -> Floats:
         """(lags, width, width), with zeros ahead of the window."""
-        taps = linalg.solve_triangular(self._root, point.T).reshape(self._length, self._width, -1)
-        return np.pad(taps.transpose(0, 2, 1), ((self.first, 0), (0, 0), (0, 0)))
+        taps = linalg.solve_triangular(self._root, point).reshape(self._length, self._width, -1)
+        return np.pad(taps.transpose(0, 2, 1), ((self._first, 0), (0, 0), (0, 0)))
 
     def power(self, point: Floats) -> float:
         """The squared H2 norm of the waveform's error: the EVM of white symbols."""
-        return self._power(self._respond(point))[0] + self._beyond
+        return self._waveform.power(self._respond(point))[0] + self._beyond
 
     def peak(self, point: Floats) -> float:
         """γ on the grid."""
         return float(np.sqrt(self._gains(point).max()))
 
+    @cached_property
+    def least_squares(self) -> Floats:
+        """The point of least `power`."""
+        return self._fit(self._waveform, np.zeros((self._length * self._width, self._width)))
+
     def least_peak(self, goal: float, give_up: bool) -> Floats:
-        """Lower γ until it meets `goal` or stops falling; or, if asked, is seen not to get there."""
-        best = point = self.least_squares
+        """Lower γ until it meets `goal` or stops falling; with `give_up`, only while it may."""
+        point = self._fit(self._sampled, self.least_squares)
+        best = min(point, self.least_squares, key=self.peak)
         for sharpness in _SHARPNESS:
             if self.peak(best) <= goal:
                 break
-            penalty = _soft_maximum(sharpness)
-            point = self._descend(point, lambda u, p=penalty: self._penalize(u, p))  # type: ignore[misc]
+            penalty = partial(_soft_maximum, sharpness)
+            point = self._descend(point, partial(self._sampled.penalize, penalty), self._sampled)
             best = min(best, point, key=self.peak)
             # The point minimizes the mean that these slopes weigh, and no peak is below a mean.
             gains = self._gains(point)
@@ -90,23 +129,23 @@ class Window:
 
     def least_power(self, feasible: Floats, goal: float) -> Floats:
         """The point of least H2 error whose γ meets `goal`, as that of `feasible` does."""
-        point = self.least_squares
-        if self.peak(point) <= goal:
-            return point
-        power = self._relative_power(feasible)
+        if self.peak(self.least_squares) <= goal:
+            return self.least_squares
+        response = self._respond(feasible)
+        # Scaled so that a move of the size that γ allows changes the cost by about one.
+        unit = self._waveform.power(response)[0]
+        unit *= min(1, self._sampled.step(response) / self._waveform.step(response))
+        offset = self._waveform.power(response, unit)[0]
         limit = max(0.998 * goal, self.peak(feasible)) ** 2
+
+        def cost(stiffness: float, response: Complexes) -> tuple[float, Complexes]:
+            soft = self._waveform.power(response, unit)
+            hard = self._sampled.penalize(partial(_excess, limit, stiffness), response)
+            return soft[0] - offset + hard[0], soft[1] + hard[1]
+
+        point = feasible
         for stiffness in _STIFFNESS:
-
-            def excess(gains: Floats, stiffness: float = stiffness) -> tuple[float, Floats]:
-                over = np.maximum(gains / limit - 1, 0)
-                scale = 10 * stiffness / over.size
-                return scale * float(np.sum(over**2)), 2 * scale * over / limit
-
-            def cost(response: Complexes, excess: Penalty = excess) -> tuple[float, Complexes]:
-                soft, hard = power(response), self._penalize(response, excess)
-                return soft[0] + hard[0], soft[1] + hard[1]
-
-            point = self._descend(point, cost)
+            point = self._descend(point, partial(cost, stiffness), self._sampled)
         # A penalty leaves the limit slightly broken; convexity mends it on the way to `feasible`.
         for share in (0, *np.geomspace(1e-3, 1, 16)[:-1]):
             if self.peak(blend := point + share * (feasible - point)) <= goal:
@@ -115,73 +154,60 @@ class Window:
 
     def _respond(self, point: Floats) -> Complexes:
         """From (w, v) to u at each angle."""
-        width = self._width
-        both = linalg.solve_triangular(self._root, point.T, check_finite=False).T @ self._maps
-        signal = np.ascontiguousarray(both[:, : self._split]).view(complex)
-        noise = self._delays @ both[:, self._split :].reshape(width, self._delays.shape[1], -1)
-        return np.concatenate([signal.reshape(width, -1, width), noise], axis=2).transpose(1, 0, 2)
+        width, (count, lags) = self._width, self._delays.shape
+        taps = linalg.solve_triangular(self._root, point, check_finite=False)
+        taps = taps.reshape(self._length, -1)
+        padded = np.pad(taps, ((0, len(self._colour) - len(taps)), (0, 0)))
+        direct, noise = (
+            (self._delays @ part.reshape(lags, -1)).reshape(count, -1, width).swapaxes(1, 2)
+            for part in (padded, self._colour @ taps)
+        )
+        return np.concatenate([direct @ self._heard, noise], axis=2)
 
     def _pull_back(self, slope: Complexes) -> Floats:
         """The adjoint of `_respond`."""
-        width, rows = self._width, slope.transpose(1, 0, 2)
-        signal = np.ascontiguousarray(rows[:, :, :width]).reshape(width, -1).view(float)
-        noise = (self._delays.conj().T @ rows[:, :, width:]).real.reshape(width, -1)
-        flat = self._maps @ np.hstack([signal, noise]).T
-        return np.asarray(linalg.solve_triangular(self._root, flat, "T", check_finite=False).T)
-
-    def _error(self, response: Complexes, target: Complexes, weight: Complexes) -> Complexes:
-        error = weight @ response
-        error[:, :, : self._width] -= target
-        return error
+        width, back = self._width, self._delays.conj().T
+        direct, noise = (
+            (back @ part.swapaxes(1, 2).reshape(len(part), -1)).real.reshape(len(self._colour), -1)
+            for part in (slope[:, :, :width] @ adjoint(self._heard), slope[:, :, width:])
+        )
+        taps = (direct[: self._length] + self._colour.T @ noise).reshape(-1, width)
+        return np.asarray(linalg.solve_triangular(self._root, taps, "T", check_finite=False))
 
     def _gains(self, point: Floats) -> Floats:
-        error = self._error(self._respond(point), *self._sampled)
+        error = self._sampled.of(self._respond(point))
         return np.linalg.eigvalsh(error @ adjoint(error))
 
-    def _power(self, response: Complexes) -> tuple[float, Complexes]:
-        error = self._error(response, *self._waveform)
-        weighed = self._mean[:, None, None] * error
-        return float(np.vdot(error, weighed).real), 2 * adjoint(self._waveform[1]) @ weighed
+    def _fit(self, error: _Error, point: Floats) -> Floats:
+        for _ in range(4):  # each pass gains some digits, and small σ needs many
+            before = max(error.power(self._respond(point))[0], 1e-300)
+            point = self._descend(point, partial(error.power, unit=before), error)
+            if error.power(self._respond(point))[0] > before / 100:
+                break
+        return point
 
-    def _relative_power(self, point: Floats) -> Callable[[Complexes], tuple[float, Complexes]]:
-        scale = max(self._power(self._respond(point))[0], 1e-300)
-
-        def cost(response: Complexes) -> tuple[float, Complexes]:
-            value, slope = self._power(response)
-            return value / scale, slope / scale
-
-        return cost
-
-    def _penalize(self, response: Complexes, penalty: Penalty) -> tuple[float, Complexes]:
-        error = self._error(response, *self._sampled)
-        gains, axes = np.linalg.eigh(error @ adjoint(error))
-        value, slopes = penalty(gains)
-        pull = adjoint(self._sampled[1]) @ (axes * slopes[:, None]) @ adjoint(axes)
-        return value, 2 * pull @ error
-
-    def _descend(
-        self, start: Floats, cost: Callable[[Complexes], tuple[float, Complexes]]
-    ) -> Floats:
-        step = self._unit * np.sqrt(self._power(self._respond(start))[0])
+    def _descend(self, start: Floats, cost: Cost, error: _Error) -> Floats:
+        step = error.step(self._respond(start))
 
         def evaluate(move: Floats) -> tuple[float, Floats]:
             value, slope = cost(self._respond(start + step * move.reshape(start.shape)))
             return value, step * self._pull_back(slope).ravel()
 
-        options = {"maxiter": _ITERATIONS, "maxfun": 2 * _ITERATIONS, "ftol": 1e-6, "maxcor": 20}
+        options = {"maxiter": self._iterations, "maxfun": 2 * self._iterations, "ftol": 1e-6}
         found = optimize.minimize(
             evaluate, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options
         )
         return np.asarray(start + step * found.x.reshape(start.shape))
 
 
-def _soft_maximum(sharpness: int) -> Penalty:
+def _soft_maximum(sharpness: int, gains: Floats) -> tuple[float, Floats]:
     """The logarithm of a p-norm, whose slopes are Lawson's weights."""
+    top = gains.max()
+    lower = (np.maximum(gains, 0) / top) ** (sharpness - 1)
+    total = np.sum(lower * gains) / top
+    return float(np.log(top) + np.log(total) / sharpness), lower / (total * top)
 
-    def penalty(gains: Floats) -> tuple[float, Floats]:
-        top = gains.max()
-        lower = (np.maximum(gains, 0) / top) ** (sharpness - 1)
-        total = np.sum(lower * gains) / top
-        return float(np.log(top) + np.log(total) / sharpness), lower / (total * top)
 
-    return penalty
+def _excess(limit: float, stiffness: float, gains: Floats) -> tuple[float, Floats]:
+    over = np.maximum(gains / limit - 1, 0)
+    return stiffness * float(np.mean(over**2)), 2 * stiffness * over / (limit * over.size)

@@ -14,7 +14,7 @@ from .problem import Problem
 from .statespace import Spectrum, System
 from .synthesis import synthesize
 
-QUICK_STATES = 100
+QUICK_STATES = 120
 """The solver's time grows as the cube of the states; a design spends it only up to here."""
 _AGREEMENT = 1.01
 

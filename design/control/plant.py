@@ -9,16 +9,16 @@ from .problem import Problem
 from .statespace import System, beside, realize, realize_transposed, series, static
 
 
-def _side_by_side(parts: list[Floats], axis: int) -> Floats:
+def side_by_side(parts: list[Floats], axis: int) -> Floats:
+    """Matrix polynomials of unequal degree, joined by rows (axis 1) or by columns (axis 2)."""
     lags = max(map(len, parts))
     padded = [np.pad(part, ((0, lags - len(part)), (0, 0), (0, 0))) for part in parts]
     return np.concatenate(padded, axis=axis)
 
 
-def lifted_echo(problem: Problem) -> Lifted:
+def lifted_echo(echo: Response, pulse: Floats, n: int) -> Lifted:
     """The paper's T22."""
-    echo = problem.radio.echo
-    return lift(Response(convolve(echo.num, problem.radio.pulse), echo.den), problem.n)
+    return lift(Response(convolve(echo.num, pulse), echo.den), n)
 
 
 def generalized_plant(problem: Problem, echo: Lifted | None = None) -> System:
@@ -26,12 +26,12 @@ def generalized_plant(problem: Problem, echo: Lifted | None = None) -> System:
     width, heard = problem.width, problem.heard
     eye, lifted = np.eye(width), np.eye(width * problem.n)
     late = np.pad(heard.den, (problem.delay, 0))[:, None, None] * eye
-    source = realize(_side_by_side([late, heard.num], axis=1), heard.den)
+    source = realize(side_by_side([late, heard.num], axis=1), heard.den)
     if echo is None:
         relay = static(np.eye(width + len(lifted), width))
     else:
-        relay = realize(_side_by_side([echo.den[:, None, None] * eye, echo.num], axis=1), echo.den)
-    pulses = _side_by_side([problem.target[problem.delay :], -problem.weight], axis=2)
+        relay = realize(side_by_side([echo.den[:, None, None] * eye, echo.num], axis=1), echo.den)
+    pulses = side_by_side([problem.target[problem.delay :], -problem.weight], axis=2)
     # A delay that T11 and T12 share leaves the norm alone, and would make D12 singular.
     live = np.flatnonzero(np.abs(pulses).max(axis=(1, 2)) > 1e-14 * np.abs(pulses).max())
     error = realize_transposed(pulses[live[0] : live[-1] + 1])

@@ -26,7 +26,8 @@ class Spectrum:
     """A system's poles and frequency response, from one Schur form."""
 
     def __init__(self, system: System) -> None:
-        a, (scale, _) = linalg.matrix_balance(system.a, permute=False, separate=True)
+        with np.errstate(invalid="ignore"):  # SciPy also casts the scales to integers
+            a, (scale, _) = linalg.matrix_balance(system.a, permute=False, separate=True)
         self._upper, basis = linalg.schur(a, output="complex")
         self._b = basis.conj().T @ (system.b / scale[:, None])
         self._c, self._d = (system.c * scale) @ basis, system.d
@@ -78,6 +79,11 @@ def static(gain: Floats) -> System:
 def beside(*systems: System) -> System:
     """Unconnected systems as one, with inputs and outputs in turn."""
     return System(*(linalg.block_diag(*parts) for parts in zip(*systems, strict=True)))
+
+
+def both_branches(system: System) -> System:
+    """A system of the I branch alone, applied alike to I and Q."""
+    return System(*(np.kron(part, np.eye(2)) for part in system))
 
 
 def series(*systems: System) -> System:

@@ -1,0 +1,49 @@
+"""The paper's canceler in floating point, with no limit on its order."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..radio import Radio
+from .equalizer import design_equalizer
+from .lifting import Lifted, lift_taps
+from .optimum import solve
+from .plant import lifted_echo
+from .statespace import System, both_branches, realize_transposed
+
+_log = logging.getLogger(__name__)
+_PATIENT_STATES = 220
+
+
+@dataclass(frozen=True, eq=False)
+class Canceler:
+    """A controller in internal-model form: `u = equalizer·(y - echo·u)`.
+
+    It steps once in every `stride` samples, on a block of y that is newest first, and the DAC
+    sends `pulse·↑stride·u`. `gamma` is the norm that it reaches in its own design problem.
+    """
+
+    equalizer: System
+    echo: Lifted
+    pulse: Floats
+    stride: int
+    gamma: float
+
+
+def subspace_canceler(radio: Radio, delay: int, noise: float) -> Canceler:
+    """The H∞-optimal canceler, or the FIR one where the solver gives none that passes."""
+    n = radio.samples_per_symbol
+    optimum = solve(radio, delay, noise, _PATIENT_STATES)
+    equalizer, gamma = optimum.equalizer, optimum.gamma
+    if equalizer is None:
+        fir = design_equalizer(radio, delay, noise, np.ones(1))
+        equalizer, gamma = realize_transposed(lift_taps(fir.taps, n)), fir.gamma
+        _log.warning(
+            "the plant is too large or ill-conditioned for the Riccati solver, so K is built on "
+            f"an FIR equalizer: its γ is {gamma:.4g}, and the optimum is {optimum.gamma:.4g}"
+        )
+    elif len(equalizer.d) == 1:
+        equalizer = both_branches(equalizer)
+    return Canceler(equalizer, lifted_echo(radio.echo, radio.pulse, n), radio.pulse, n, gamma)
