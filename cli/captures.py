@@ -1,6 +1,7 @@
-"""The capture arguments that `identify` and `replay` share."""
+"""The arguments of commands that read or write captures."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,3 +47,21 @@ def protect_captures(arguments: argparse.Namespace, output: Path | None) -> None
     for source in filter(None, (arguments.tx, arguments.rx, arguments.noise)):
         if output and output.exists() and output.samefile(split_source(source)[0]):
             raise InputError(f"{output} is one of the captures. Choose another output path.")
+
+
+def add_radio(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--rate", metavar="HZ", help="the sample rate, as in 20MS/s")
+    parser.add_argument("--carrier", metavar="HZ", help="the carrier, as in 2.4GHz")
+
+
+def quantity(option: str, text: str | None, parse: Callable[[str], float]) -> float | None:
+    """An option's positive value, read with a parser from `design.spec.units`."""
+    from ..design.errors import InputError
+
+    try:
+        value = None if text is None else parse(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
+    if value is not None and not 1e-15 <= value <= 1e15:
+        raise InputError(f"{option} {text}: out of range. Give a positive value under 1e15.")
+    return value

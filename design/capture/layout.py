@@ -93,8 +93,15 @@ def _pairs(header: Row) -> list[tuple[int, int]]:
     return sorted(found)
 
 
-def _is_radix(row: Row) -> bool:
-    return bool(row) and row[0].lower().startswith("radix")
+def is_comment(row: Row) -> bool:
+    """The space tells a comment from a spreadsheet's #N/A."""
+    return row[0] == "#" or row[0].startswith("# ")
+
+
+def _radixes(row: Row) -> Row:
+    """The radix of each column, if this is Vivado's row of them."""
+    names = [cell.upper().split("-")[-1].strip() for cell in row]
+    return names if 2 * sum(name in _RADIXES for name in names) > len(names) else []
 
 
 def _is_data(row: Row) -> bool:
@@ -105,27 +112,35 @@ def _find_header(rows: list[Row]) -> tuple[Row, Row, int]:
     """The names, the radixes, and the index of the first row of samples."""
     top = range(min(len(rows), _TITLE_ROWS))
     named = [k for k in top if len(rows[k]) < 4096 and not _is_data(rows[k]) and _pairs(rows[k])]
-    radix = next((k for k in top if _is_radix(rows[k])), None)
+    radix = next((k for k in top if _radixes(rows[k])), None)
     first = next((k for k in top if _is_data(rows[k])), None)
     if radix is not None:
         names = next((row for row in reversed(rows[:radix]) if row), [])
-        return names, [cell.upper().split("-")[-1].strip() for cell in rows[radix]], radix + 1
+        return names, _radixes(rows[radix]), radix + 1
     if named:
-        # A row of units may follow the names.
-        start = named[0] + 1
+        # A title may mention I and Q too, and a row of units may follow the names.
+        samples = next((k for k in top if k > named[0] and _is_data(rows[k])), len(rows))
+        start = max(k for k in named if k < samples) + 1
         units = start < len(rows) and all(
             re.fullmatch(r"[(\[]?([mµμu]?[Vs]|counts?|LSB|-*)[)\]]?", cell) for cell in rows[start]
         )
-        return rows[named[0]], [], start + units
+        return rows[start - 1], [], start + units
     if first is None:
         raise Unreadable("has no rows of numbers. Save I and Q as two columns.")
-    above = next((row for row in reversed(rows[:first]) if row), [])
     # pandas names its columns 0 and 1.
     fractions = any("." in cell for row in rows[first + 1 : first + 9] for cell in row)
     if rows[first] == ["", "0", "1"] or (rows[first] == ["0", "1"] and fractions):
         return [], [], first + 1
-    titled = len(above) == len(rows[first]) and not above[0].startswith(("#", "%"))
-    return above if titled else [], [], first
+    # A damaged first row must be reported, not passed over as a title.
+    for k in reversed(range(first)):
+        row = rows[k]
+        if not row or is_comment(row) or row[0].startswith("%"):
+            continue
+        numbers, full = sum(map(is_number, row)), len(row) == len(rows[first])
+        if not numbers or not (full or numbers == len(row)):
+            return row if full else [], [], first
+        first = k
+    return [], [], first
 
 
 def _named(header: Row, wanted: str, cells: int) -> int:
@@ -220,7 +235,7 @@ def find_layout(lines: list[str], selector: str | None, mark: str | None) -> Lay
     header, radixes, skip = _find_header(rows)
     if delimiter is None and header[:1] in (["#"], ["%"]):
         header = header[1:]
-    body = [row for row in rows[skip:] if row and not row[0].startswith("#")]
+    body = [row for row in rows[skip:] if row and not is_comment(row)]
     if not body:
         raise Unreadable("has a header but no samples. Export it again.")
     cells = len(header) or Counter(map(len, body)).most_common(1)[0][0]

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array, Complexes
 from ..files import marked_encoding
 from .cells import parse_complex, parse_decimal, parse_words
-from .layout import Column, Layout, find_layout, split
+from .layout import Column, Layout, find_layout, is_comment, split
 from .samples import MAX_SAMPLES, Unreadable, check_count, from_parts
 
 _log = logging.getLogger(__name__)
@@ -86,7 +86,7 @@ def _parse_slow(block: str, layout: Layout, columns: list[Column], first: int) -
     needed = max(column.index for column in columns) + 1
     for number, line in enumerate(block.split("\n"), first):
         row = split(line, layout.delimiter)
-        if not row or row[0].startswith("#"):
+        if not row or is_comment(row):
             continue
         if not needed <= len(row) <= layout.cells:
             raise Unreadable(

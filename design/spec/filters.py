@@ -11,7 +11,8 @@ from .units import Decibels, Frequency, Number, Whole
 
 MAX_ORDER = 10
 Family = Literal["butterworth", "bessel", "chebyshev", "rc"]
-Coefficients = Annotated[tuple[Number, ...], Field(min_length=1, max_length=MAX_ORDER + 1)]
+Coefficient = Annotated[Number, Field(ge=-1e150, le=1e150)]
+Coefficients = Annotated[tuple[Coefficient, ...], Field(min_length=1, max_length=MAX_ORDER + 1)]
 
 
 class Transfer(Table):
@@ -21,8 +22,8 @@ class Transfer(Table):
     den: Coefficients | None = None
     type: Annotated[Family, choice(Family)] | None = None
     order: Annotated[Whole, Field(ge=1, le=MAX_ORDER)] | None = None
-    cutoff: Annotated[Frequency, Field(gt=0)] | None = None
-    ripple: Annotated[Decibels, Field(gt=0, le=6)] | None = None
+    cutoff: Annotated[Frequency, Field(gt=0, le=1e15)] | None = None
+    ripple: Annotated[Decibels, Field(ge=1e-4, le=6)] | None = None
 
     @model_validator(mode="before")
     @classmethod

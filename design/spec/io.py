@@ -14,6 +14,9 @@ from ..files import read_text
 from .schema import Spec
 
 _MAX_BYTES = 4 << 20
+# What word processors and web pages put in place of spaces, quotes and minus signs.
+_PASTED = str.maketrans("\u00a0\u2009\u202f\u3000“”„\u2212", '    """-', "\u200b")
+_SPREAD_PAIR = re.compile(r"\[\n +([-+.\w]+),\n +([-+.\w]+),\n *\]")
 _REMEDIES = {
     "missing": "missing. Add it",
     "greater_than": "{input} is too small. Use more than {gt}",
@@ -53,7 +56,7 @@ def parse_spec(data: Mapping[str, Any], source: str = "spec") -> Spec:
 
 def load_spec(path: str | Path) -> Spec:
     """Read a TOML spec."""
-    text = read_text(Path(path), _MAX_BYTES)
+    text = read_text(Path(path), _MAX_BYTES).translate(_PASTED)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -75,7 +78,8 @@ def spec_tables(spec: Spec) -> dict[str, Any]:
 
 def dump_spec(spec: Spec) -> str:
     """TOML text of the keys that were set."""
-    return tomli_w.dumps(spec.model_dump(mode="json", exclude_unset=True, exclude_none=True))
+    text = tomli_w.dumps(spec.model_dump(mode="json", exclude_unset=True, exclude_none=True))
+    return _SPREAD_PAIR.sub(r"[\1, \2]", text)
 
 
 def override(spec: Spec, changes: Mapping[str, Any]) -> Spec:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from typing import Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -29,6 +30,8 @@ def _hint(key: str, table: type[Table]) -> str:
         return f"Did you mean {near[0]!r}?"
     if home := next((name for name in homes if name in sections), None):
         return f"It belongs under [{home.lower()}]"
+    if not table.model_fields:
+        return "This table takes no keys"
     nearest = difflib.get_close_matches(key.lower(), table.model_fields, n=1, cutoff=0)[0]
     return f"The nearest is {nearest!r}; the keys here are {', '.join(table.model_fields)}"
 
@@ -37,7 +40,7 @@ def choice(literal: Any) -> BeforeValidator:
     """Match a `Literal`'s names in any letter case, with or without hyphens and spaces."""
 
     def squeeze(name: str) -> str:
-        return re.sub(r"[\s_-]", "", name).lower()
+        return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name)).lower()
 
     names = {squeeze(name): name for name in get_args(literal)}
 

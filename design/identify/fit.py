@@ -1,0 +1,174 @@
+"""From two recordings to a fitted echo."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Ints, decibels
+from ..capture import Capture
+from ..capture.samples import Unreadable, check_values
+from ..errors import InputError
+from ..radio import LINEAR
+from ..spec.schema import MAX_NONLINEAR_ORDER
+from . import diagnosis
+from .regression import Moments, Regressor, Signals, linear
+from .result import Cost, EchoFit, FitTerm
+from .selection import Model, select
+from .window import MAX_LAGS, best_match, spread_rows, stretch_rows, widen
+
+_log = logging.getLogger(__name__)
+DEFAULT_TERMS = 24
+MAX_NONLINEAR_TERMS = 64
+_LEAST_SAMPLES = 32
+_HELD_SAMPLES = 2048
+_DISTORTED_LAGS = 21
+_CAUSAL_WORTH_DB = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    candidates: list[Regressor]
+    path: list[Model]
+    fitted: Moments
+    held: Moments
+
+    @property
+    def regressors(self) -> list[Regressor]:
+        return [self.candidates[index] for index in self.path[-1].chosen]
+
+
+def term_limit(order: int, max_terms: int | None) -> int:
+    """How many terms a model of this order may have. Raises InputError."""
+    if order not in range(1, MAX_NONLINEAR_ORDER + 1, 2):
+        raise InputError(
+            f"--order {order}: even orders fall out of band, and {MAX_NONLINEAR_ORDER} is the "
+            "highest. Use 1, 3, 5, 7 or 9."
+        )
+    most = MAX_LAGS if order == 1 else MAX_NONLINEAR_TERMS
+    if max_terms is not None and not 1 <= max_terms <= most:
+        raise InputError(f"--max-terms {max_terms}: out of range. At this order, use 1 to {most}.")
+    return max_terms or (MAX_LAGS if order == 1 else DEFAULT_TERMS)
+
+
+def _signals(tx: Capture, rx: Capture) -> Signals:
+    sent, heard = (np.ascontiguousarray(capture.samples, dtype=complex) for capture in (tx, rx))
+    for name, samples in ((tx.name, sent), (rx.name, heard)):
+        if samples.ndim != 1 or len(samples) < _LEAST_SAMPLES:
+            raise InputError(
+                f"{name}: too short, with {len(samples)} samples. Record 10,000 or more."
+            )
+        try:
+            check_values(samples)
+        except Unreadable as error:
+            raise InputError(f"{name}: {error}") from None
+        if np.all(samples == samples[0]) or np.vdot(samples, samples).real < 1e-60:
+            raise InputError(
+                f"{name}: silent or constant, so there is no excitation to fit. Record while "
+                "sending the waveform from `echoless probe`."
+            )
+    rms = float(np.sqrt(np.vdot(sent, sent).real / len(sent)))
+    return Signals(sent, heard, rms, complex(heard.mean()))
+
+
+def _distortion(signals: Signals, lags: list[int], order: int) -> list[Regressor]:
+    """Every monomial up to `order`, at the lags nearest the echo's strong paths."""
+    rows = stretch_rows(signals, lags)
+    # A heavy ridge gives a smooth profile, where the taps of an oversampled echo would ring.
+    taps, _ = signals.moments(linear(lags), rows).solve(range(len(lags)), 1e-2)
+    distances = np.abs(np.subtract.outer(lags, lags))
+    nearness = (np.abs(taps) ** 2 / (1.0 + distances) ** 2).sum(axis=1)
+    near = sorted(lags[k] for k in np.argsort(-nearness)[:_DISTORTED_LAGS])
+    monomials = [(p, n - p) for n in range(1, order + 1, 2) for p in range(n + 1)]
+    return [Regressor(*powers, lag) for powers in monomials if powers != LINEAR for lag in near]
+
+
+def _choose(signals: Signals, candidates: list[Regressor], rows: Ints, limit: int) -> _Choice:
+    """Fit on the start, judge on the end, and use negative lags only if they clearly help."""
+    # By energy, so that the silence after a burst is not all that is held back.
+    energy = np.cumsum(np.abs(signals.tx[rows - candidates[0].lag]) ** 2)
+    share = np.clip(_HELD_SAMPLES / len(rows), 0.1, 0.25)
+    cut = int(np.clip(np.searchsorted(energy, (1 - share) * energy[-1]), 8, len(rows) - 4))
+    fitted, held = (signals.moments(candidates, part) for part in (rows[:cut], rows[cut:]))
+    free = _Choice(candidates, select(candidates, fitted, held, limit), fitted, held)
+    keep = [index for index, candidate in enumerate(candidates) if candidate.lag >= 0]
+    if not keep or min(regressor.lag for regressor in free.regressors) >= 0:
+        return free
+    candidates = [candidates[index] for index in keep]
+    fitted, held = fitted.of(keep), held.of(keep)
+    causal = _Choice(candidates, select(candidates, fitted, held, limit), fitted, held)
+    return causal if causal.path[-1].score < free.path[-1].score + _CAUSAL_WORTH_DB else free
+
+
+def identify_echo(
+    tx: Capture,
+    rx: Capture,
+    noise: Capture | None = None,
+    *,
+    order: int = 1,
+    max_terms: int | None = None,
+    sample_rate: float | None = None,
+) -> EchoFit:
+    """Fit rx as a memory polynomial in tx, of `order` 1 (linear) to 9.
+
+    `max_terms` counts linear taps and distortion terms together. By default it is 24 with
+    distortion, and a linear fit takes the taps that it needs. `sample_rate` overrides the files'.
+    """
+    limit, signals = term_limit(order, max_terms), _signals(tx, rx)
+    rate = sample_rate or rx.sample_rate or tx.sample_rate
+    _log.info("finding the echo in %s samples", f"{len(signals.rx):,}")
+    main = best_match(signals).lag
+    if len(signals.overlap(main, main)) < _LEAST_SAMPLES:
+        main = 0
+    lags = widen(signals, main)
+    rows, railed = spread_rows(signals, lags), diagnosis.clipped(signals.rx)
+    unclipped = rows[~np.isin(rows, railed)]
+    rows = unclipped if 2 * len(unclipped) > len(rows) else rows
+
+    candidates = linear(lags) + (_distortion(signals, lags, order) if order > 1 else [])
+    _log.info("choosing among %d terms", len(candidates))
+    choice = _choose(signals, candidates, rows, limit)
+    model, held = choice.path[-1], choice.held
+    weights, dc = (choice.fitted + held).solve(model.chosen, model.ridge)
+    pairs = sorted(zip(choice.regressors, weights.tolist(), strict=True))
+    found = {regressor: weight / regressor.rms / signals.rms for regressor, weight in pairs}
+    used = [r.lag for r in found if r.powers == LINEAR] or [min(r.lag for r in found)]
+    taps = [found.get(Regressor(*LINEAR, lag), 0) for lag in range(used[0], used[-1] + 1)]
+
+    _log.info("checking the recording")
+    noise_power = None if noise is None else float(np.var(noise.samples))
+    sent = stretch_rows(signals, lags) - main
+    samples_per_symbol = diagnosis.covered_symbol_rate(signals.tx[sent])
+    faults = [
+        *diagnosis.mismatches(tx, rx),
+        diagnosis.frequency_offset(signals, main, rate)
+        or diagnosis.unsteadiness(signals, lags, rows)
+        or diagnosis.unrelated(signals, decibels(held.variance / model.error), rate),
+        diagnosis.clipping(len(railed), len(signals.rx)),
+        diagnosis.shortness(len(rows), len(found)),
+        diagnosis.excitation(samples_per_symbol),
+        diagnosis.loud_noise(noise_power, model.error),
+    ]
+    warnings = tuple(filter(None, faults))
+    for warning in warnings:
+        _log.warning(warning)
+    return EchoFit(
+        delay=used[0],
+        taps=np.array(taps, dtype=complex),
+        dc=dc + signals.center,
+        terms=tuple(FitTerm(*r, tap) for r, tap in found.items() if r.powers != LINEAR),
+        tx_rms=signals.rms,
+        rx_power=held.variance,
+        residual_power=model.error,
+        noise_power=noise_power,
+        fitted_samples=round(choice.fitted.count),
+        held_samples=round(held.count),
+        samples_per_symbol=samples_per_symbol or 2,
+        sample_rate=rate,
+        carrier=rx.carrier or tx.carrier,
+        costs=tuple(
+            Cost(len(m.chosen), m.multipliers, decibels(held.variance / m.error))
+            for m in choice.path
+        ),
+        warnings=warnings,
+    )

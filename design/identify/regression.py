@@ -1,0 +1,144 @@
+"""Least squares over delayed monomials of tx, held as Gram matrices."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas
+
+from ..arrays import Complexes, Ints
+from ..radio import LINEAR, Monomial
+
+# An exact echo leaves only rounding error, which must not steer any choice.
+_LEAST_ERROR = 1e-12
+_BLOCK = 4096
+
+
+class Regressor(NamedTuple):
+    """v^p · conj(v)^q, `lag` samples late, where v is tx at unit power."""
+
+    p: int
+    q: int
+    lag: int
+
+    @property
+    def powers(self) -> Monomial:
+        return self.p, self.q
+
+    @property
+    def rms(self) -> float:
+        """For a Gaussian tx, as a relay sends, whose peaks a short capture may not have seen."""
+        return math.sqrt(math.factorial(self.p + self.q))
+
+
+def linear(lags: Sequence[int]) -> list[Regressor]:
+    return [Regressor(*LINEAR, lag) for lag in lags]
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """A capture. `rms` is that of tx, and `center` is near the mean of rx."""
+
+    tx: Complexes
+    rx: Complexes
+    rms: float
+    center: complex
+
+    def overlap(self, first_lag: int, last_lag: int) -> range:
+        """The samples of rx for which tx is known at all of these lags."""
+        return range(max(0, last_lag), min(len(self.rx), len(self.tx) + first_lag))
+
+    def heard(self, rows: Ints) -> Complexes:
+        return self.rx[rows] - self.center
+
+    def columns(self, regressors: Sequence[Regressor], rows: Ints) -> Iterator[Complexes]:
+        """The regressors at these samples of rx, each over its `rms`, in blocks of rows."""
+        others = {r.powers: r.rms for r in regressors if r.powers != LINEAR}
+        lags = sorted({r.lag for r in regressors if r.powers != LINEAR})
+        for start in range(0, len(rows), _BLOCK):
+            part = rows[start : start + _BLOCK]
+            # Each sample of tx is raised to each power once, however many lags use it.
+            needed = np.unique(np.subtract.outer(part, np.array(lags, dtype=int)))
+            places = {lag: np.searchsorted(needed, part - lag) for lag in lags}
+            v = self.tx[needed] / self.rms
+            streams = {(p, q): v**p * v.conj() ** q / rms for (p, q), rms in others.items()}
+            block = np.empty((len(part), len(regressors)), dtype=complex, order="F")
+            for index, regressor in enumerate(regressors):
+                if regressor.powers == LINEAR:
+                    block[:, index] = self.tx[part - regressor.lag] * (1 / self.rms)
+                else:
+                    block[:, index] = streams[regressor.powers][places[regressor.lag]]
+            yield block
+
+    def predict(self, regressors: Sequence[Regressor], taps: Complexes, rows: Ints) -> Complexes:
+        return np.concatenate([block @ taps for block in self.columns(regressors, rows)])
+
+    def moments(
+        self, regressors: Sequence[Regressor], rows: Ints, target: Complexes | None = None
+    ) -> "Moments":
+        """What least squares needs of these rows. `target` stands in for rx."""
+        target = self.heard(rows) if target is None else target
+        size = len(regressors) + 2
+        upper = np.zeros((size, size), dtype=complex, order="F")
+        for index, block in enumerate(self.columns(regressors, rows)):
+            full = np.ones((len(block), size), dtype=complex, order="F")
+            full[:, :-2], full[:, -1] = block, target[index * _BLOCK : (index + 1) * _BLOCK]
+            upper += blas.zherk(1.0, full, trans=2)
+        return Moments(np.triu(upper) + np.triu(upper, 1).conj().T)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Inner products among the regressors, then a constant, then rx."""
+
+    gram: Complexes
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(self.gram + other.gram)
+
+    @property
+    def count(self) -> float:
+        return float(self.gram[-2, -2].real)
+
+    @property
+    def variance(self) -> float:
+        """Of rx."""
+        mean = self.gram[-2, -1] / self.count
+        return max(float(self.gram[-1, -1].real / self.count - abs(mean) ** 2), 1e-300)
+
+    def of(self, chosen: Sequence[int]) -> "Moments":
+        keep = [*chosen, -2, -1]
+        return Moments(self.gram[np.ix_(keep, keep)])
+
+    def centered(self, ridge: float) -> Complexes:
+        """Covariances of the regressors and rx, so that DC is free. `ridge` is relative."""
+        keep = np.r_[: len(self.gram) - 2, -1]
+        sums = self.gram[keep, -2]
+        matrix = self.gram[np.ix_(keep, keep)] - np.outer(sums, sums.conj()) / self.count
+        index = np.arange(len(keep) - 1)
+        matrix[index, index] += ridge * np.maximum(self.gram[index, index].real, self.count)
+        return np.asarray(matrix / self.count)
+
+    def solve(self, chosen: Sequence[int], ridge: float) -> tuple[Complexes, complex]:
+        """The taps of the chosen regressors, and the DC offset."""
+        part = self.of(chosen)
+        matrix = part.centered(ridge)
+        taps = np.linalg.solve(matrix[:-1, :-1], matrix[:-1, -1]).astype(complex)
+        return taps, complex((part.gram[-2, -1] - part.gram[-2, :-2] @ taps) / self.count)
+
+    def error(self, chosen: Sequence[int], taps: Complexes, dc: complex) -> float:
+        """The power that a model leaves of these rows."""
+        weights = np.r_[taps, dc, -1]
+        left = (weights.conj() @ self.of(chosen).gram @ weights).real / self.count
+        return max(float(left), _LEAST_ERROR * self.variance)
+
+
+def plain_fit(
+    signals: Signals, lags: Sequence[int], rows: Ints, target: Complexes
+) -> tuple[Complexes, Complexes]:
+    """Linear taps at these lags, and the echo that they predict, without DC."""
+    regressors = linear(lags)
+    taps, _ = signals.moments(regressors, rows, target).solve(range(len(lags)), 1e-9)
+    return taps, signals.predict(regressors, taps, rows)

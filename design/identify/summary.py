@@ -1,0 +1,127 @@
+"""A fit in words, as JSON, and as the comments of its spec."""
+
+import json
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+from ..arrays import to_pairs
+from ..spec import Spec, dump_spec
+from .relay import EVM_GOAL_DB, alignment, echo_level_db, rx_scale, supported_gain
+from .result import EchoFit
+
+_SUSPECT_DELAY = 4096
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`gain`, `delay` and `adc_bits` are what `relay_spec` was given."""
+
+    fit: EchoFit
+    gain: float | None
+    delay: int | None
+    adc_bits: int
+
+    @property
+    def _max_gain(self) -> float:
+        return supported_gain(self.fit, self.adc_bits)
+
+    @property
+    def _scale(self) -> float:
+        return rx_scale(self.fit, self.gain or self._max_gain)
+
+    def cautions(self) -> list[str]:
+        """Warnings about the relay, where the fit's own are about the recording."""
+        fit, cautions = self.fit, []
+        offset = alignment(fit)
+        if self.delay is None and (offset or fit.delay > _SUSPECT_DELAY):
+            cause = (
+                "Either tx and rx did not start together, or they are swapped"
+                if offset > 0
+                else "If tx and rx did not start together, that is not the loop's delay"
+            )
+            shift = f" A spec shifts it by coupling.measured.offset = {offset}." if offset else ""
+            cautions.append(
+                f"the echo starts at lag {min(fit.delay, fit.lags[0])}. {cause}.{shift} "
+                "For a relay, give the true delay from DAC to ADC with --delay."
+            )
+        if self.gain and self.gain > self._max_gain:
+            cautions.append(
+                f"--gain {self.gain:.3g} is more than the {self._max_gain:.3g} that this fit "
+                f"supports, so EVM may miss {EVM_GOAL_DB:g} dB. Lower it, or try a higher --order."
+            )
+        return cautions
+
+    def notes(self) -> list[str]:
+        """What the spec assumes."""
+        notes = []
+        if self.fit.sample_rate is None:
+            notes.append(
+                "no sample rate is known, so the spec is normalized to 1 Hz; --rate sets it"
+            )
+        if self._scale != 1:
+            notes.append(f"the spec's taps and dc are those of rx / {self._scale:g}, its rx_scale")
+        return notes
+
+    def record(self) -> dict[str, Any]:
+        fit = self.fit
+        return {
+            "delay": fit.delay,
+            "taps": to_pairs(fit.taps).tolist(),
+            "dc": to_pairs(fit.dc).tolist(),
+            "terms": [term._asdict() | {"tap": to_pairs(term.tap).tolist()} for term in fit.terms],
+            "tx_rms": fit.tx_rms,
+            "offset": alignment(fit, self.delay),
+            "rx_scale": self._scale,
+            "cancellation_db": fit.cancellation_db,
+            "noise_floor_db": fit.noise_floor_db,
+            "max_gain": self._max_gain,
+            "max_echo_db": echo_level_db(fit, self._max_gain),
+            "fitted_samples": fit.fitted_samples,
+            "held_samples": fit.held_samples,
+            "sample_rate": fit.sample_rate,
+            "carrier": fit.carrier,
+            "costs": [cost._asdict() for cost in fit.costs],
+            "warnings": [*fit.warnings, *self.cautions()],
+        }
+
+    def text(self) -> str:
+        fit, cost = self.fit, self.fit.costs[-1]
+        last = fit.delay + len(fit.taps) - 1
+        model = f"{cost.terms - len(fit.terms)} taps at lags {fit.delay} to {last}"
+        held = f"on {fit.held_samples:,} held-back samples"
+        rows = {
+            "Echo": model + (f", and {len(fit.terms)} distortion terms" if fit.terms else ""),
+            "DC offset": f"{fit.dc:.4g}",
+            "Cancellation": f"{fit.cancellation_db:.2f} dB {held}",
+        }
+        if (floor := fit.noise_floor_db) is not None:
+            above = -floor - fit.cancellation_db
+            rows["Noise floor"] = (
+                f"{-floor:.1f} dB under the echo, {above:.1f} dB under the residual"
+            )
+        rows["Largest gain"] = (
+            f"{self._max_gain:g}, which puts the echo {echo_level_db(fit, self._max_gain):+.1f} dB "
+            "from the wanted signal"
+        )
+        lines = [f"{name:<14}{value}" for name, value in rows.items()]
+        if fit.terms:
+            lines += ["", "Terms  Multipliers  Cancellation"]
+            shown = [c for c in fit.costs[:-1] if c.terms % 4 == 0 or c.terms < 3] + [cost]
+            lines += [
+                f"{c.terms:5}  {c.multipliers:11}  {c.cancellation_db:9.2f} dB" for c in shown
+            ]
+        return "\n".join(lines)
+
+    def spec_text(self, spec: Spec, tx_name: str, rx_name: str) -> str:
+        """The spec, led by where it came from. JSON's escapes keep any file name on its line."""
+        lines = [
+            f"Fitted by `echoless identify`; cancels {self.fit.cancellation_db:.1f} dB.",
+            f"tx: {json.dumps(tx_name)}",
+            f"rx: {json.dumps(rx_name)}",
+        ]
+        remarks = [f"Warning: {warning}" for warning in (*self.fit.warnings, *self.cautions())]
+        for remark in remarks + [f"Note: {note}." for note in self.notes()]:
+            lines += textwrap.wrap(remark, 98)
+        header = "".join(f"# {line}\n" for line in lines).replace("\x7f", "\\u007f")
+        return f"{header}\n{dump_spec(spec)}"
