@@ -6,7 +6,7 @@ from scipy import fft, signal
 from ..arrays import Complexes, Floats, Ints, decibels
 from ..capture import Capture
 from .regression import Signals, plain_fit
-from .window import best_match, first_lags, spread_rows, stretch_rows
+from .window import best_lag, first_lags, spread_rows, stretch_rows
 
 _ENOUGH_SAMPLES, _SAMPLES_A_TERM = 1000, 50
 _PILE = 5
@@ -102,7 +102,9 @@ def _refined(signals: Signals, lags: list[int], rows: Ints, frequency: float) ->
         echo -= echo.mean()
         weights = np.abs(echo) ** 2 + 1e-300
         slope = 2j * np.pi * (rows - np.average(rows, weights=weights)) * echo
-        frequency += np.vdot(slope, heard - echo).real / (np.vdot(slope, slope).real + 1e-300)
+        frequency += float(
+            np.vdot(slope, heard - echo).real / (np.vdot(slope, slope).real + 1e-300)
+        )
     return frequency
 
 
@@ -131,7 +133,7 @@ def unrelated(signals: Signals, cancellation_db: float, rate: float | None) -> s
     """Why a fit explains next to nothing."""
     if cancellation_db >= _UNRELATED_DB:
         return None
-    lag = best_match(signals, envelope=True).lag
+    lag = best_lag(signals, envelope=True)
     lags = first_lags(signals, lag)
     if len(signals.overlap(lags[0], lags[-1])) >= 4 * len(lags) + 16:
         if warning := frequency_offset(signals, lag, rate):

@@ -15,7 +15,7 @@ from . import diagnosis
 from .regression import Moments, Regressor, Signals, linear
 from .result import Cost, EchoFit, FitTerm
 from .selection import Model, select
-from .window import MAX_LAGS, best_match, spread_rows, stretch_rows, widen
+from .window import MAX_LAGS, best_lag, spread_rows, stretch_rows, widen
 
 _log = logging.getLogger(__name__)
 DEFAULT_TERMS = 24
@@ -117,7 +117,7 @@ def identify_echo(
     limit, signals = term_limit(order, max_terms), _signals(tx, rx)
     rate = sample_rate or rx.sample_rate or tx.sample_rate
     _log.info("finding the echo in %s samples", f"{len(signals.rx):,}")
-    main = best_match(signals).lag
+    main = best_lag(signals)
     if len(signals.overlap(main, main)) < _LEAST_SAMPLES:
         main = 0
     lags = widen(signals, main)

@@ -10,8 +10,8 @@ from .result import EchoFit
 EVM_GOAL_DB = -25.0
 _MAX_CLOCK = 80e6
 _USUAL_FOLD = 4
-# A converter's SNR is 6.02 dB a bit less this, with the headroom that OFDM needs and a margin.
-_CONVERTER_LOSS_DB = 15.0
+# A converter's SNR is 6.02 dB a bit less this, with the headroom that OFDM needs.
+_CONVERTER_LOSS_DB = 9.0
 
 
 def _rms(fit: EchoFit) -> float:

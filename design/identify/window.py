@@ -1,11 +1,9 @@
 """Where the echo lies: the bulk delay, the lags worth trying, and the samples to fit on."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import signal
 
-from ..arrays import Complexes, Floats, Ints
+from ..arrays import Array, Complexes, Ints
 from .regression import Signals, plain_fit
 
 MAX_LAGS = 256
@@ -16,14 +14,6 @@ _BEFORE, _AFTER, _AROUND = 16, 24, 6
 _REACH = 2000  # either side of the strongest path, so that the taps fit in a spec
 # Noise alone puts one lag in 30 million this far above the median of the correlation's power.
 _SIGNIFICANT = 25
-
-
-@dataclass(frozen=True)
-class Match:
-    """rx[n] is most like tx[n - lag]. `strength` is their correlation there, from 0 to 1."""
-
-    lag: int
-    strength: float
 
 
 def _liveliest(samples: Complexes, span: range, length: int) -> range:
@@ -37,13 +27,13 @@ def _liveliest(samples: Complexes, span: range, length: int) -> range:
     return range(start, start + length)
 
 
-def _likeness(long: Complexes, short: Complexes, envelope: bool) -> Floats:
+def _likeness(long: Complexes, short: Complexes, envelope: bool) -> Array:
     """The correlation of `short` with `long`, at each start from 1 - len(short) on."""
     center = np.mean(long)
 
-    def view(part: Complexes, mean: complex) -> Complexes | Floats:
+    def view(part: Complexes, mean: complex) -> Array:
         values = np.abs(part - mean) ** 2 if envelope else part
-        return values - np.mean(values)
+        return np.asarray(values - np.mean(values))
 
     pattern = view(short, complex(np.mean(short)))
     energy = float(np.vdot(pattern, pattern).real) + 1e-300
@@ -58,11 +48,14 @@ def _likeness(long: Complexes, short: Complexes, envelope: bool) -> Floats:
         local = sums[len(short) :] - sums[: -len(short)]
         # The floor keeps silence from looking like a match.
         likeness[start:stop] = products / np.sqrt(energy * (local + 1e-3 * local.max()) + 1e-300)
-    return likeness  # type: ignore[return-value]
+    return likeness
 
 
-def best_match(signals: Signals, envelope: bool = False) -> Match:
-    """Search every lag. Envelopes still match under a frequency offset or swapped I and Q."""
+def best_lag(signals: Signals, envelope: bool = False) -> int:
+    """The lag, of all, at which rx[n] is most like tx[n - lag].
+
+    Envelopes still match under a frequency offset or with I and Q swapped.
+    """
     tx_is_short = len(signals.tx) <= len(signals.rx)
     short, long = (signals.tx, signals.rx) if tx_is_short else (signals.rx, signals.tx)
     stretch = _liveliest(short, range(len(short)), 2 * _STRETCH)
@@ -72,7 +65,7 @@ def best_match(signals: Signals, envelope: bool = False) -> Match:
     lags = (near - (len(stretch) - 1) - stretch.start) * (1 if tx_is_short else -1)
     nearest = lags[np.argmin(np.where(lags < -_BEFORE, -8 * lags, np.abs(lags)))]
     peak = np.argmax(likeness[near] * (np.abs(lags - nearest) <= _AROUND))
-    return Match(int(lags[peak]), float(likeness[near[peak]]))
+    return int(lags[peak])
 
 
 def first_lags(signals: Signals, lag: int) -> list[int]:
