@@ -1,5 +1,6 @@
 """What each word length costs in EVM, and the shortest words that the budget allows."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -122,19 +123,18 @@ class Budget:
         def cost(word: str, length: int) -> float:
             return self.cost(word, self.datapath(bits | {word: length}))
 
+        def shortest(word: str, low: int, high: int) -> int:
+            lengths = range(low, high)
+            return low + bisect_left(lengths, True, key=lambda n: cost(word, n) <= allowance / 12)
+
         for word in free:
-            low, high = _SHORTEST, port(word)
-            while low < high:
-                middle = (low + high) // 2
-                cheap = cost(word, middle) <= allowance / 12
-                low, high = (low, middle) if cheap else (middle + 1, high)
-            bits[word] = high
+            bits[word] = shortest(word, _SHORTEST, port(word))
         while True:
             path = self.datapath(bits)
             costs = {word: self.cost(word, path) for word in free}
             helps = [w for w in free if bits[w] < _LONGEST and costs[w] > allowance / 100]
             if sum(costs.values()) <= allowance or not helps:
-                return bits
+                break
             full = [word for word in free if bits[word] == port(word)]
             if sum(costs[word] for word in full) < 0.95 * allowance:
                 helps = [word for word in helps if word not in full] or helps
@@ -144,3 +144,7 @@ class Budget:
                 bits[word] += 1
             else:
                 free.remove(word)
+        for word in free:
+            if bits[word] > port(word):  # its products are split already, so more bits are cheap
+                bits[word] = shortest(word, bits[word], min(bits[word] + 4, _LONGEST))
+        return bits

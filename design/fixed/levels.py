@@ -12,8 +12,10 @@ from ..spec import Spec
 from .chain import Chain, delayed, difference
 from .peaks import Peaks, peaks
 
-# Clipping comes in rare bursts that ruin whole packets, so it weighs more than its mean power.
-_CLIP_WEIGHT = 10
+# One clip can ruin a packet, so it weighs more than its mean power: by as much as it stands above
+# the other errors of a packet this long, within these limits.
+_PACKET = 1000
+_CLIP_WEIGHTS = (2, 30)
 _ROOMY = 4.5  # rms values: enough for any Gaussian-like source
 _SPARE = 0.02  # share of the error that may be spent on headroom beyond the best
 _DRIFT_MARGIN = 10 ** (2 / 20)
@@ -74,7 +76,7 @@ def _distortion_peak(spec: Spec, radio: Radio) -> float:
 
 def _converter(tails: Peaks, noise: Floats, clipping: Floats) -> float:
     usable = tails.levels >= tails.rms
-    return float(tails.levels[usable][np.argmin((noise + _CLIP_WEIGHT * clipping)[usable])])
+    return float(tails.levels[usable][np.argmin((noise + clipping)[usable])])
 
 
 def _inner(tails: Peaks, allowed: float, least: float) -> float:
@@ -89,12 +91,13 @@ def choose_levels(spec: Spec, chain: Chain, adc_lsb: float, tracking: float) -> 
     adc_noise = rounding_noise(adc_lsb) + radio.noise_power
     relayed_noise = adc_noise * chain.adc_gain + tracking
     error = relayed_noise + chain.intersymbol
+    weight = float(np.clip(chain.clip_cost / _PACKET / error, *_CLIP_WEIGHTS))
     to_symbols = chain.symbols(chain.wanted)
     to_dac = chain.shaped(to_symbols)
 
     dac = peaks([to_dac], n, modulation, relayed_noise / chain.dac_gain)
     dac_cost = rounding_noise(1 / dac_steps) * chain.dac_gain
-    dac_level = _converter(dac, dac_cost * dac.levels**2, dac.excess * chain.dac_gain)
+    dac_level = _converter(dac, dac_cost * dac.levels**2, weight * dac.excess * chain.dac_gain)
     dac_level = min(dac_level, _inner(dac, 1e-3 * error / chain.dac_gain, 1))
     dac_level = max(dac_level, min(_ROOMY * dac.rms, np.sqrt(_SPARE * error / dac_cost)))
     if chosen.dac_headroom:
@@ -112,7 +115,8 @@ def choose_levels(spec: Spec, chain: Chain, adc_lsb: float, tracking: float) -> 
     adc = peaks(cases, n, modulation, returning + radio.noise_power)
     extra = _dc(radio) + _distortion_peak(spec, radio)
     adc_cost = rounding_noise(1 / adc_steps) * chain.adc_gain
-    adc_level = _converter(adc, adc_cost * (adc.levels + extra) ** 2, adc.chance * chain.clip_cost)
+    clipping = weight * adc.chance * chain.clip_cost
+    adc_level = _converter(adc, adc_cost * (adc.levels + extra) ** 2, clipping)
     roomy = _ROOMY * adc.rms
     if spec.adaptation.enabled:
         # The training burst is white, and the true echo may outgrow the spec's.

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..spec import Target
-from .targets import device, tiles, tree_depth
+from .targets import tiles, tree_depth
 
 RAM_FETCH = 3
 """Ticks from a word's arrival, through a write and a read, to a lane's operand register."""
@@ -149,7 +149,7 @@ class Plan:
     @property
     def done(self) -> int:
         """The tick from which output 0 shows."""
-        return self.end + 1 + self.combines + device(self.target).rounding_latency
+        return self.end + 2 + self.combines
 
     @property
     def multipliers(self) -> int:

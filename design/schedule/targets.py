@@ -12,7 +12,6 @@ class Device:
 
     ports: tuple[int, int]
     product_latency: int
-    rounding_latency: int = 1
 
 
 DEVICES: dict[Target, Device] = {
