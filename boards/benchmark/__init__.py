@@ -1,0 +1,1 @@
+"""Measurements of speed, area and cancellation, which docs/benchmark.md records."""
