@@ -58,3 +58,20 @@ def predict(measured, tx):
 def cancellation_db(measured, tx, rx, judged=slice(None)):
     left = (rx - predict(measured, tx))[judged]
     return 10 * np.log10(np.var(rx[judged]) / np.mean(np.abs(left) ** 2))
+
+
+def harsh_radio(count, seed=0, saturation=1.4, delay=11.37):
+    """Four samples a hertz into an amplifier with memory, driven hard; noise is 55 dB down.
+
+    A filter ahead of the amplifier and a supply that sags give it memory, and the I/Q image
+    depends on frequency. `saturation` is the amplifier's limit over the rms of its input.
+    """
+    tx = gaussian(count, 10 + seed, 0.25)
+    mixed = tx + 0.04j * late(tx, 0.4).conj() + 0.01
+    drive = 0.9 * late(mixed, 0.2) + (0.1 + 0.08j) * late(mixed, 1.6)
+    power = np.abs(drive) ** 2
+    sag = 1 - 0.015 * (late(power, 1).real + late(power, 2).real)
+    turn = np.exp(0.25j * power / (1 + 0.5 * power))
+    sent = sag * turn * drive / (1 + (power / saturation**2) ** 2) ** 0.25
+    echo = late(sent, delay) - 0.25j * late(sent, delay + 1.8) + 0.06 * late(sent, delay + 6.3)
+    return tx, echo + DC + 10 ** (-55 / 20) * gaussian(count, 20 + seed)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Complexes
+from ..arrays import Array, Complexes, Floats
 from ..errors import InputError
 
-MAX_SAMPLES = 100_000_000
+LEAST_SAMPLES, MAX_SAMPLES = 32, 100_000_000
 CHUNK = 1 << 20
 # Ninth powers of samples at unit rms, and sums of squares of these, stay finite.
 _LARGEST = 1e30
@@ -98,6 +98,42 @@ def check_values(samples: Complexes) -> None:
                 f"sample {index:,} is {samples[index]:.3g}: NaN, infinite or out of all scale. "
                 "Check the format, or cut that part off."
             )
+
+
+def checked_samples(capture: Capture) -> Complexes:
+    """The samples of a tx or rx that can tell something of an echo. Raises InputError."""
+    samples = np.ascontiguousarray(capture.samples, dtype=complex)
+    try:
+        if samples.ndim != 1 or len(samples) < LEAST_SAMPLES:
+            raise Unreadable(f"too short, with {len(samples)} samples. Record 10,000 or more.")
+        check_values(samples)
+        if np.all(samples == samples[0]) or np.vdot(samples, samples).real < 1e-60:
+            raise Unreadable(
+                "silent or constant, so there is no excitation. Record while sending the "
+                "waveform from `echoless probe`."
+            )
+    except Unreadable as error:
+        raise InputError(f"{capture.name}: {error}") from None
+    return samples
+
+
+def block_powers(samples: Complexes, length: int) -> Floats:
+    """The power of each whole block of `length` samples."""
+    blocks = samples[: len(samples) // length * length].reshape(-1, length).view(float)
+    return np.asarray(np.einsum("ij,ij->i", blocks, blocks) / length)
+
+
+def is_active(powers: Floats) -> Array:
+    """Which blocks are not the silence between bursts."""
+    return np.asarray(powers >= 0.01 * powers.mean())
+
+
+def active_rms(samples: Complexes) -> float:
+    """The rms while something is sent: a relay's level, which knows no pauses."""
+    powers = block_powers(samples, LEAST_SAMPLES)
+    pauses = powers[~is_active(powers)]
+    energy = np.vdot(samples, samples).real - LEAST_SAMPLES * pauses.sum()
+    return float(np.sqrt(energy / (len(samples) - LEAST_SAMPLES * len(pauses))))
 
 
 def listing(names: list[str]) -> str:

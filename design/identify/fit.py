@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Ints, decibels
 from ..capture import Capture
-from ..capture.samples import Unreadable, check_values
+from ..capture.samples import LEAST_SAMPLES, active_rms, checked_samples
 from ..errors import InputError
 from ..radio import LINEAR
 from ..spec.schema import MAX_NONLINEAR_ORDER
@@ -20,7 +20,6 @@ from .window import MAX_LAGS, best_lag, spread_rows, stretch_rows, widen
 _log = logging.getLogger(__name__)
 DEFAULT_TERMS = 24
 MAX_NONLINEAR_TERMS = 64
-_LEAST_SAMPLES = 32
 _HELD_SAMPLES = 2048
 _DISTORTED_LAGS = 21
 _CAUSAL_WORTH_DB = 0.3
@@ -52,23 +51,8 @@ def term_limit(order: int, max_terms: int | None) -> int:
 
 
 def _signals(tx: Capture, rx: Capture) -> Signals:
-    sent, heard = (np.ascontiguousarray(capture.samples, dtype=complex) for capture in (tx, rx))
-    for name, samples in ((tx.name, sent), (rx.name, heard)):
-        if samples.ndim != 1 or len(samples) < _LEAST_SAMPLES:
-            raise InputError(
-                f"{name}: too short, with {len(samples)} samples. Record 10,000 or more."
-            )
-        try:
-            check_values(samples)
-        except Unreadable as error:
-            raise InputError(f"{name}: {error}") from None
-        if np.all(samples == samples[0]) or np.vdot(samples, samples).real < 1e-60:
-            raise InputError(
-                f"{name}: silent or constant, so there is no excitation to fit. Record while "
-                "sending the waveform from `echoless probe`."
-            )
-    rms = float(np.sqrt(np.vdot(sent, sent).real / len(sent)))
-    return Signals(sent, heard, rms, complex(heard.mean()))
+    sent, heard = checked_samples(tx), checked_samples(rx)
+    return Signals(sent, heard, active_rms(sent), complex(heard.mean()))
 
 
 def _distortion(signals: Signals, lags: list[int], order: int) -> list[Regressor]:
@@ -118,7 +102,7 @@ def identify_echo(
     rate = sample_rate or rx.sample_rate or tx.sample_rate
     _log.info("finding the echo in %s samples", f"{len(signals.rx):,}")
     main = best_lag(signals)
-    if len(signals.overlap(main, main)) < _LEAST_SAMPLES:
+    if len(signals.overlap(main, main)) < LEAST_SAMPLES:
         main = 0
     lags = widen(signals, main)
     rows, railed = spread_rows(signals, lags), diagnosis.clipped(signals.rx)

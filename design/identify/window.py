@@ -4,6 +4,7 @@ import numpy as np
 from scipy import signal
 
 from ..arrays import Array, Complexes, Ints
+from ..capture.samples import block_powers, is_active
 from .regression import Signals, plain_fit
 
 MAX_LAGS = 256
@@ -82,15 +83,15 @@ def stretch_rows(signals: Signals, lags: list[int]) -> Ints:
 
 
 def spread_rows(signals: Signals, lags: list[int]) -> Ints:
-    """All usable samples of rx or, of a long capture, pieces from its start to its end."""
-    span = signals.overlap(lags[0], lags[-1])
-    if len(span) <= _MAX_ROWS:
+    """The samples of rx that hold an echo or, of a long capture, pieces from start to end."""
+    span, length = signals.overlap(lags[0], lags[-1]), _MAX_ROWS // _PIECES
+    if len(span) < 2 * length:
         return np.arange(span.start, span.stop)
-    length = _MAX_ROWS // _PIECES
-    starts = np.arange(span.start, span.stop - length + 1, length)
-    sent = signals.tx[span.start - lags[0] :][: len(starts) * length].reshape(-1, length)
-    powers = np.einsum("ij,ij->i", sent.view(float), sent.view(float))
-    starts = starts[powers >= 0.01 * powers.mean()]
+    powers = block_powers(signals.tx[span.start - lags[0] : span.stop - lags[0]], length)
+    active = is_active(powers)
+    if len(span) <= _MAX_ROWS and active.all():
+        return np.arange(span.start, span.stop)
+    starts = span.start + length * np.flatnonzero(active)
     starts = starts[np.unique(np.linspace(0, len(starts) - 1, _PIECES).astype(int))]
     return np.asarray(starts[:, None] + np.arange(length)).ravel()
 
