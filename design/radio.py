@@ -2,16 +2,14 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy import signal
 
 from .arrays import Complexes, Floats, to_complex, to_matrices, to_pairs
 from .pulse import pulse_taps
-from .response import Response, convolve, sampled_denominator, sampled_numerator
+from .response import Antialias, Response, convolve
 from .spec import Spec
-from .spec.filters import entries
 
 Monomial = tuple[int, int]
 """(p, q), for v^p · conj(v)^q."""
@@ -50,38 +48,6 @@ class Radio:
         for powers, response in self.distortion.items():
             total += response.cyclic(to_pairs(self.monomial(powers, to_complex(x))))
         return total
-
-
-class Antialias:
-    """F(s) between a hold and the sampler, over one common denominator."""
-
-    def __init__(self, spec: Spec) -> None:
-        rate = spec.signal.sample_rate
-        self._entries = [
-            [f.polynomials(rate) for f in row] for row in entries(spec.frontend.antialias)
-        ]
-        self._dens = {
-            tuple(den / den[0]): sampled_denominator(den) for row in self._entries for _, den in row
-        }
-        self.den: Floats = reduce(np.convolve, self._dens.values())
-
-    def paths(self, paths: list[tuple[complex, float]]) -> Response:
-        """The response through paths of (complex gain, delay in samples)."""
-        taps = np.zeros((int(np.ceil(max(delay for _, delay in paths))) + len(self.den), 2, 2))
-        for gain, delay in paths:
-            lag, block = self._delayed(delay)
-            taps[lag : lag + len(block)] += block @ to_matrices(gain)
-        return Response(taps, self.den)
-
-    def _delayed(self, delay: float) -> tuple[int, Floats]:
-        block = np.zeros((len(self.den), 2, 2))
-        lag = 0
-        for row, column in np.ndindex(2, 2):
-            num, den = self._entries[row][column]
-            lag, taps = sampled_numerator(num, den, delay)
-            others = [d for key, d in self._dens.items() if key != tuple(den / den[0])]
-            block[:, row, column] = reduce(np.convolve, others, taps)
-        return lag, block
 
 
 def echo_paths(spec: Spec) -> list[tuple[complex, float]]:
