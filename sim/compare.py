@@ -30,16 +30,20 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Both trials. `waveform_cost` is the subspace canceler's J."""
+
     spec: Spec
     pulse: Floats
     subspace: Trial
     conventional: Trial
+    waveform_cost: float
 
     def summary(self) -> dict[str, float]:
         return {
             "subspace_db": self.subspace.error_db,
             "conventional_db": self.conventional.error_db,
             "subspace_gamma": self.subspace.gamma,
+            "subspace_waveform_cost": self.waveform_cost,
             "conventional_gamma": self.conventional.gamma,
             "noise": NOISE,
         }
@@ -66,28 +70,29 @@ def compare(spec: Spec) -> Comparison:
         return Trial(error, decibels(power(error[delay:]) / power(wanted[delay:])), canceler.gamma)
 
     _log.info("designing and running the subspace canceler")
-    subspace = trial(subspace_canceler(radio, spec.symbol_delay, NOISE))
+    canceler, cost = subspace_canceler(radio, spec.symbol_delay, NOISE)
+    subspace = trial(canceler)
     _log.info("designing and running the conventional canceler (a reconstruction)")
     conventional = trial(conventional_canceler(spec, radio, NOISE))
-    return Comparison(spec, radio.pulse, subspace, conventional)
+    return Comparison(spec, radio.pulse, subspace, conventional, cost)
 
 
 class _Recursion:
-    """`num / den`, one output at a time. A far echo costs only its nonzero taps."""
+    """`num / den`, one output at a time. The wait before a far echo costs nothing."""
 
     def __init__(self, num: Floats, den: Floats, steps: int) -> None:
-        self._lags = np.flatnonzero(num.any(axis=(1, 2)))
-        self._taps = num[self._lags].transpose(1, 0, 2).reshape(num.shape[1], -1)
-        self._feedback = den[:0:-1]
-        # Negative times index the zeros at the far end.
-        self.inputs = np.zeros((steps + len(num), 2))
+        oldest_first = num[int(np.argmax(num.any(axis=(1, 2)))) :][::-1]
+        self._taps = oldest_first.transpose(1, 0, 2).reshape(num.shape[1], -1).copy()
+        self._span, self._feedback = len(oldest_first), den[:0:-1].copy()
+        self._history = np.zeros((len(num) - 1 + steps, 2))
+        self.inputs = self._history[len(num) - 1 :]
         self._outputs = np.zeros((steps + len(den), num.shape[1]))
 
     def at(self, time: int) -> Floats:
         """The output at `time`, from the inputs so far and the outputs before it."""
         now = time + len(self._feedback)
         self._outputs[now] = (
-            self._taps @ self.inputs[time - self._lags].ravel()
+            self._taps @ self._history[time : time + self._span].ravel()
             - self._feedback @ self._outputs[time:now]
         )
         return np.asarray(self._outputs[now])
@@ -102,6 +107,7 @@ def run_loop(radio: Radio, canceler: Canceler, source: Complexes) -> Complexes:
     model = _Recursion(canceler.echo.num, canceler.echo.den, steps)
     # An echo without delay makes an algebraic loop, of whatever the model misses of it.
     missed = np.eye(2 * stride, 2) @ radio.echo.num[0] * pulse[0] - canceler.echo.num[0]
+    instant = radio.echo.num[0].any() or canceler.echo.num[0].any()
     solve = np.linalg.inv(np.eye(2) - d @ missed)
     state, y, limit = np.zeros(len(a)), np.zeros((stride, 2)), _HOWL * np.abs(source).max()
     for step in range(steps):
@@ -115,6 +121,7 @@ def run_loop(radio: Radio, canceler: Canceler, source: Complexes) -> Complexes:
         state = a @ state + b @ (residual + missed @ u)
         model.inputs[step] = u
         air.inputs[now : now + len(pulse)] += pulse * u
-        model.at(step)
-        air.at(now)
+        if instant:
+            model.at(step)
+            air.at(now)
     return to_complex(air.inputs[: len(source)])

@@ -45,15 +45,15 @@ def _error(axes: Axes, comparison: Comparison) -> None:
     )
     sizes = [np.maximum(np.abs(trial.error[:shown]), 1e-17) for trial, *_ in traces]
     for size, (trial, name, colour, style) in zip(sizes, traces, strict=True):
-        label = f"{name}: {trial.error_db:.1f} dB".replace("-", "−")
+        label = f"{name}, mean {trial.error_db:.1f} dB".replace("-", "−")
         axes.semilogy(size, style, color=colour, linewidth=1, label=label)
     # The start from rest and chance near-zeros would otherwise stretch the axis for decades.
     low = min(np.quantile(size[spec.symbol_delay * n :], 0.02) for size in sizes) / 10
     axes.set(
-        title="Error of the relayed waveform, OFDM-BPSK in closed loop",
+        title="Error of the relayed waveform: OFDM-BPSK in closed loop, no noise",
         xlabel="Time t, in samples",
         ylabel="|z(t)|",
         xlim=(0, shown),
         ylim=(low, 3 * max(size.max() for size in sizes)),
     )
-    axes.figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    axes.figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=9)

@@ -34,7 +34,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print(summary)
         return
-    print("Error power over the source's")
-    print(f"  subspace (the paper's method)  {comparison.subspace.error_db:6.1f} dB")
-    print(f"  conventional (reconstruction)  {comparison.conventional.error_db:6.1f} dB")
+    ours, theirs, cost = comparison.subspace, comparison.conventional, comparison.waveform_cost
+    print("                               error power     gamma         J")
+    print(f"subspace (the paper's method)  {ours.error_db:8.1f} dB {ours.gamma:9.3g} {cost:9.3g}")
+    print(f"conventional (reconstruction)  {theirs.error_db:8.1f} dB {theirs.gamma:9.3g}")
     print(f"Wrote compare.json, pulse.png and error.png to {arguments.output}")

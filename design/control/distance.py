@@ -18,6 +18,7 @@ _FFT = 1 << 14
 _ON_CIRCLE = 1e-7
 _PAST = 96
 _MAX_FUTURE = 96
+_MAX_MEMORY = 128
 
 
 def lower_bound(problem: Problem) -> float:
@@ -68,7 +69,7 @@ def _transient(problem: Problem) -> float:
     kernel = np.fft.ifft(np.fft.fft(_scalars(problem.target), _FFT) / inner)
     early = np.abs(kernel[: -_MAX_FUTURE - 1 : -1]) > 1e-3 * problem.noise * np.abs(kernel).max()
     future = int(np.flatnonzero(early).max(initial=-1)) + 1
-    past = _PAST + problem.delay + len(problem.heard.num)
+    past = _PAST + problem.delay + min(len(problem.heard.num), _MAX_MEMORY)
 
     # Rows are the times 0, -1, …; columns are the times of w from `future` backwards.
     lags = np.arange(-future, past) - np.arange(past + future)[:, None]

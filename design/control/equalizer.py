@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..radio import Radio
 from .fir import Window
+from .lifting import lift_taps, transform
 from .optimum import solve
 from .problem import Problem
 
@@ -74,7 +75,9 @@ def waveform_cost(radio: Radio, delay: int, prefilter: Floats, taps: Floats) -> 
     The norms are those of L², over the whole held waveforms. There is no noise in J, and the
     echo is taken to cancel exactly.
     """
-    return Problem(radio, delay, 0.0, prefilter).waveform_cost(taps)
+    problem = Problem(radio, delay, 0.0, prefilter)
+    lifted = lift_taps(taps, problem.n)
+    return problem.waveform_cost(partial(transform, lifted), problem.angles(len(lifted), 10))
 
 
 def _longest(problem: Problem) -> int:

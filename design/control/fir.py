@@ -75,9 +75,12 @@ class Window:
         for lag, tap in enumerate(problem.prefilter):
             self._colour[lag + np.arange(length), np.arange(length)] = problem.noise * tap
 
-        # QR of the regressors: their Gram matrix would lose σ² to rounding.
-        signal = np.einsum("f,fl,fij->fjli", np.sqrt(mean), self._delays, self._heard)
-        signal = signal.reshape(len(angles) * width, -1)[:, : length * width]
+        # QR of the regressors: their Gram matrix would lose σ² to rounding. It only sets the
+        # coordinates, so a coarse grid serves.
+        coarse = problem.angles(lags, density=1)
+        delays = np.sqrt(quadrature(coarse))[:, None] * np.exp(-1j * np.outer(coarse, range(lags)))
+        signal = np.einsum("fl,fij->fjli", delays, problem.heard.at(coarse))
+        signal = signal.reshape(len(coarse) * width, -1)[:, : length * width]
         regressors = np.vstack([signal.real, signal.imag, np.kron(self._colour, np.eye(width))])
         self._root = np.asfortranarray(np.linalg.qr(regressors, mode="r"))
 

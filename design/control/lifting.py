@@ -8,6 +8,8 @@ from scipy import signal
 from ..arrays import Complexes, Floats
 from ..response import Response
 
+_RUN = 32
+
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
@@ -32,7 +34,15 @@ class Lifted:
 
 def transform(taps: Floats, angles: Floats) -> Complexes:
     """Σ taps[k]·exp(-jkω) over the first axis."""
-    return np.tensordot(np.exp(-1j * np.outer(angles, np.arange(len(taps)))), taps, 1)
+    # Horner's rule over runs of lags, so that memory does not grow as lags times angles.
+    run = min(len(taps), _RUN)
+    delays = np.exp(-1j * np.outer(angles, np.arange(run + 1)))
+    total = np.zeros((len(angles), taps[0].size), dtype=complex)
+    for part in blocks(taps.reshape(len(taps), -1), run)[::-1]:
+        total *= delays[:, run:]
+        if part.any():
+            total += delays[:, :run] @ part
+    return total.reshape(len(angles), *taps.shape[1:])
 
 
 def blocks(samples: Floats, n: int) -> Floats:

@@ -41,8 +41,13 @@ def rate(problem: Problem, equalizer: System) -> float:
         response = spectrum.at(angles)
         return largest_gain(problem.error(angles, response @ problem.heard.at(angles), response))
 
-    degree = equalizer.order // problem.width + len(problem.wanted) + len(problem.heard.num)
-    return peak(gain, grid(degree, np.r_[spectrum.poles, problem.heard.poles], density=4))
+    return peak(gain, resolving(problem, spectrum))
+
+
+def resolving(problem: Problem, equalizer: Spectrum) -> Floats:
+    """Angles that resolve the error of a lifted equalizer."""
+    degree = len(equalizer.poles) // problem.width + len(problem.wanted) + len(problem.heard.num)
+    return grid(degree, np.r_[equalizer.poles, problem.heard.poles], density=4)
 
 
 def solve(radio: Radio, delay: int, noise: float, max_states: int = QUICK_STATES) -> Optimum:

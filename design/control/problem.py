@@ -1,5 +1,6 @@
 """The paper's problem in internal-model form: match a delayed symbol with a stable equalizer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -132,12 +133,11 @@ class Problem:
 
         return peak(gain, self.angles(len(direct), density=10))
 
-    def waveform_cost(self, taps: Floats) -> float:
-        """The paper's J for an FIR equalizer, from every sample of both waveforms."""
-        direct = lift_taps(taps, self.n)
+    def waveform_cost(self, equalizer: Callable[[Floats], Complexes], angles: Floats) -> float:
+        """The paper's J, from every sample of both waveforms, given E's lifted response."""
 
         def gain(angles: Floats) -> Floats:
-            signal = transform(direct, angles) @ self.heard.at(angles)
+            signal = equalizer(angles) @ self.heard.at(angles)
             wanted = transform(self.wanted, angles)
             missed = wanted - transform(self.sent, angles) @ signal[:, None]
             size = np.linalg.norm(wanted[:, :, 0, 0], axis=1)
@@ -145,4 +145,4 @@ class Problem:
             size = np.maximum(size, 1e-8 * np.linalg.norm(self.radio.pulse))
             return np.asarray(largest_gain(missed.reshape(len(angles), -1, self.width)) / size)
 
-        return peak(gain, self.angles(len(direct), density=10))
+        return peak(gain, angles)

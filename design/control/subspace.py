@@ -7,11 +7,12 @@ import numpy as np
 
 from ..arrays import Floats
 from ..radio import Radio
-from .equalizer import design_equalizer
+from .equalizer import design_equalizer, waveform_cost
 from .lifting import Lifted, lift_taps
-from .optimum import solve
+from .optimum import resolving, solve
 from .plant import lifted_echo
-from .statespace import System, both_branches, realize_transposed
+from .problem import Problem
+from .statespace import Spectrum, System, both_branches, realize_transposed
 
 _log = logging.getLogger(__name__)
 _PATIENT_STATES = 220
@@ -32,18 +33,22 @@ class Canceler:
     gamma: float
 
 
-def subspace_canceler(radio: Radio, delay: int, noise: float) -> Canceler:
-    """The H∞-optimal canceler, or the FIR one where the solver gives none that passes."""
-    n = radio.samples_per_symbol
+def subspace_canceler(radio: Radio, delay: int, noise: float) -> tuple[Canceler, float]:
+    """The H∞-optimal canceler, or the FIR one where the solver gives none that passes; and J."""
+    n, plain = radio.samples_per_symbol, np.ones(1)
     optimum = solve(radio, delay, noise, _PATIENT_STATES)
     equalizer, gamma = optimum.equalizer, optimum.gamma
     if equalizer is None:
-        fir = design_equalizer(radio, delay, noise, np.ones(1))
+        fir = design_equalizer(radio, delay, noise, plain)
         equalizer, gamma = realize_transposed(lift_taps(fir.taps, n)), fir.gamma
+        cost = waveform_cost(radio, delay, plain, fir.taps)
         _log.warning(
             "the plant is too large or ill-conditioned for the Riccati solver, so K is built on "
             f"an FIR equalizer: its γ is {gamma:.4g}, and the optimum is {optimum.gamma:.4g}"
         )
-    elif len(equalizer.d) == 1:
-        equalizer = both_branches(equalizer)
-    return Canceler(equalizer, lifted_echo(radio.echo, radio.pulse, n), radio.pulse, n, gamma)
+    else:
+        problem, spectrum = Problem(radio, delay, noise, plain).reduced(), Spectrum(equalizer)
+        cost = problem.waveform_cost(spectrum.at, resolving(problem, spectrum))
+        equalizer = both_branches(equalizer) if problem.width == 1 else equalizer
+    echo = lifted_echo(radio.echo, radio.pulse, n)
+    return Canceler(equalizer, echo, radio.pulse, n, gamma), cost

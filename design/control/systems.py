@@ -28,13 +28,15 @@ class Systems:
 
     `plant` maps (w, v, u) to (z, y), and `plant.lft(controller)` has the H∞ norm `gamma`.
     `equalizer` is the stable E of `controller = E·(I + T22·E)^-1`. Signals are (I, Q) pairs;
-    y and v hold N pairs, newest first: y[nN], y[nN-1] and so on.
+    y and v hold N pairs, newest first: y[nN], y[nN-1] and so on. `waveform_cost` is the
+    paper's J, and `noise` is σ.
     """
 
     plant: "StateSpace"
     controller: "StateSpace"
     equalizer: "StateSpace"
     gamma: float
+    waveform_cost: float
     noise: float
 
     def save(self, path: str | Path) -> None:
@@ -43,6 +45,7 @@ class Systems:
 
         content: dict[str, object] = {
             "gamma": self.gamma,
+            "waveform_cost": self.waveform_cost,
             "noise": self.noise,
             "ncon": float(self.controller.noutputs),
             "nmeas": float(self.controller.ninputs),
@@ -65,7 +68,7 @@ def design_systems(spec: Spec, noise: float) -> Systems:
             f"coupling: the echo lasts {len(echo.num)} symbols, and a state-space plant is "
             f"limited to {_MAX_ECHO_SYMBOLS}. Shorten it: γ and E do not depend on the echo."
         )
-    canceler = subspace_canceler(radio, spec.symbol_delay, noise)
+    canceler, cost = subspace_canceler(radio, spec.symbol_delay, noise)
     plant = generalized_plant(Problem(radio, spec.symbol_delay, noise, np.ones(1)), echo)
     controller = internal_model(canceler.equalizer, realize(echo.num, echo.den))
 
@@ -81,6 +84,7 @@ def design_systems(spec: Spec, noise: float) -> Systems:
         controller=labelled("controller", controller, "y", "u"),
         equalizer=labelled("equalizer", canceler.equalizer, "r", "u"),
         gamma=canceler.gamma,
+        waveform_cost=cost,
         noise=noise,
     )
 
