@@ -26,8 +26,8 @@ def change(value: float, unit: str) -> str:
         return "no limit"
     sign = "+" if value > 0 else ""
     if unit == "s":
-        return sign + prefixed(value + 0.0, unit, 3)
-    digits = np.format_float_positional(value + 0.0, 3, fractional=False, trim="-")
+        return sign + prefixed(value + 0.0, unit, 2)
+    digits = np.format_float_positional(value + 0.0, 2, fractional=False, trim="-")
     return sign + digits + ("°" if unit == "deg" else f" {unit}")
 
 

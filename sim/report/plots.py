@@ -20,6 +20,7 @@ _SPECTRUM_SAMPLES = 1 << 17
 _POINTS = 6000
 _SYMBOLS_SHOWN = 30
 _BINS = 200
+_MARK = "#f08c1e"  # lighter than the orange of lines, to show on a dense cloud
 _LABELS = {
     "adc_noise": "ADC rounding",
     "dac_noise": "DAC rounding",
@@ -91,7 +92,9 @@ def constellation(axes: Axes, modulation: Modulation, received: Complexes) -> No
     ideal = (axis[:, None] + 1j * (np.zeros(1) if is_real(modulation) else axis)).ravel()
     dots = {"ls": "none", "mew": 0, "alpha": 0.5, "rasterized": True}
     axes.plot(points.real, points.imag, "o", ms=2.2, color=BLUE, **dots)  # type: ignore[arg-type]
-    axes.plot(ideal.real, ideal.imag, "+", ms=6 if len(ideal) < 64 else 2.5, mew=0.8, color=ORANGE)
+    axes.plot(
+        ideal.real, ideal.imag, "+", ms=9 if len(ideal) < 64 else 3, mew=1, color=_MARK, zorder=3
+    )
     reach = 1.1 * max(1.2 * axis[-1], np.quantile(np.abs([points.real, points.imag]), 0.999))
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="I", ylabel="Q")
     for along in (axes.xaxis, axes.yaxis):

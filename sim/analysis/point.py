@@ -1,0 +1,68 @@
+"""One point of a sweep: a spec's figures, or the reason why it has none."""
+
+from typing import NamedTuple
+
+from ...design import Design, EcholessError, InputError, Spec, design_canceler
+from ..analog import source_waveform
+from ..loop import Loop, Run, settling_samples
+from ..verification import MAX_SAMPLES
+
+FIGURES = {
+    "echo_db": "Echo over the wanted signal (dB)",
+    "predicted_evm_db": "EVM (dB)",
+    "measured_evm_db": "Measured EVM (dB)",
+    "floor_evm_db": "The converters' floor (dB)",
+    "gamma": "Optimal γ",
+    "gamma_fir": "γ of the FIR equalizer",
+    "delay_samples": "Delay (samples)",
+    "multipliers": "Multipliers",
+}
+"""The CSV's columns of figures, and their labels on a plot."""
+_SAMPLES = 400_000
+_CLOCKS = 8_000_000
+
+
+class Outcome(NamedTuple):
+    """A point that was designed but could not be measured has both."""
+
+    figures: dict[str, float]
+    error: EcholessError | None = None
+
+
+def evaluate(spec: Spec, measure: bool, samples: int | None) -> Outcome:
+    figures: dict[str, float] = {}
+    try:
+        design = design_canceler(spec)
+        figures = {name: getattr(design, name) for name in FIGURES if name != "measured_evm_db"}
+        if measure:
+            run, settled = steady_run(design, samples)
+            figures["measured_evm_db"] = run.evm_db(settled)
+    except EcholessError as error:
+        return Outcome(figures, error)
+    except Exception as error:  # one point's fault must not cost the others
+        return Outcome(figures, EcholessError(f"unexpected {type(error).__name__}: {error}"))
+    return Outcome(figures)
+
+
+def steady_run(design: Design, samples: int | None = None) -> tuple[Run, int]:
+    """A run of the RTL, and the sample from which it is steady.
+
+    If the core adapts, the last path turns at `adaptation.doppler`.
+    """
+    spec, learner = design.spec, design.learner
+    settled = settling_samples(design)
+    length = min(_SAMPLES, _CLOCKS // spec.hardware.clocks_per_sample)
+    if learner:
+        # The taps need the last gear's own time to reach their steady lag, and wander as slowly.
+        memory = learner.gears[-1].blocks * learner.block
+        settled, length = settled + memory, max(length, memory)
+    if settled > MAX_SAMPLES:
+        raise InputError(
+            f"the core takes {settled:,} samples to settle, too many to simulate. "
+            "Raise adaptation.doppler, which makes it settle sooner."
+        )
+    loop = Loop(design)
+    if learner:
+        loop.set_echo(spec, {max(len(spec.coupling.path) - 1, 0): spec.adaptation.doppler})
+    source = source_waveform(spec, settled + (samples or length), seed=1)
+    return loop.run(source), settled
