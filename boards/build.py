@@ -1,0 +1,155 @@
+"""From a spec to a bitstream."""
+
+import hashlib
+import json
+import logging
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal, get_args
+
+from amaranth.build import Platform
+
+from ..design import CheckError, Design, InputError, Spec, ToolError, design_canceler, override
+from ..design.files import write_file
+from .advice import too_large, too_many_multipliers, too_slow
+from .catalog import Board, find_board
+from .clocking import Clocking, choose_clock
+from .flow import Report
+from .project import Project, check_replaceable, make_project, remove_project
+from .relay import relay_pins, through_bus
+from .shell import Shell
+
+_log = logging.getLogger(__name__)
+Top = Literal["selftest", "relay"]
+_RECORD = "build.json"
+_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Build:
+    """A bitstream that met its timing, as `build.json` records it: see docs/boards.md."""
+
+    format: int
+    board: str
+    top: str
+    flow: str
+    bitstream: str
+    clock_mhz: float
+    fmax_mhz: float
+    sample_rate_mhz: float
+    luts: int
+    ffs: int
+    dsps: int
+    sha256: str
+    fingerprint: str
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=2) + "\n"
+
+
+def _sha256(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _earlier(folder: Path, project: Project) -> Build | None:
+    """The folder's build, if it came from the same sources and tools and is still whole."""
+    with suppress(OSError, ValueError, TypeError):
+        build = Build(**json.loads((folder / _RECORD).read_bytes()))
+        same = build.fingerprint == project.fingerprint() and project.is_in(folder)
+        if same and build.sha256 == _sha256(folder.parent / build.bitstream):
+            return build
+    return None
+
+
+def _unfinished(project: Project, folder: Path) -> ToolError:
+    # Whoever finished this very project by hand keeps their result.
+    if not project.is_in(folder):
+        project.write(folder)
+    scripts = " or ".join(name for name in project.files if name.endswith(".sh"))
+    return ToolError(
+        f"{project.missing} No bitstream was made. The project is in {folder}: "
+        f"run its {scripts} where the tools are installed, or install them and build again."
+    )
+
+
+def _fault(report: Report, design: Design, board: Board, top: str, hz: float) -> str | None:
+    if report.excess:
+        return too_large(design, board, top, report)
+    if report.fmax_mhz and (report.late or report.fmax_mhz < round(hz / 1e6, 2)):
+        return too_slow(design, board, top, hz, report.fmax_mhz)
+    return None
+
+
+def _run(
+    project: Project, design: Design, board: Board, top: str, clocking: Clocking, work: Path
+) -> Build:
+    flow, hz = project.flow, clocking.pll.hz
+    project.write(work)
+    report, bitstream = flow.run(work), work / flow.bitstream
+    if fault := _fault(report, design, board, top, hz):
+        for name in ("top.bit", "top.bin", "top.svf"):  # Vivado writes one whatever the timing
+            (work / name).unlink(missing_ok=True)
+        raise CheckError(f"{fault} The logs are in {work}.")
+    if not report.fmax_mhz or not bitstream.is_file() or not bitstream.stat().st_size:
+        lacking = "bitstream" if report.fmax_mhz else "timing report"
+        raise ToolError(f"{flow.name} ended with no {lacking}. Read the logs in {work}.")
+    return Build(
+        format=_FORMAT,
+        board=board.name,
+        top=top,
+        flow=flow.name,
+        bitstream=f"{board.name}-{top}/{flow.bitstream}",
+        clock_mhz=round(hz / 1e6, 6),
+        fmax_mhz=report.fmax_mhz,
+        sample_rate_mhz=round(hz / clocking.period / 1e6, 6),
+        luts=report.luts,
+        ffs=report.ffs,
+        dsps=report.dsps,
+        sha256=_sha256(bitstream),
+        fingerprint=project.fingerprint(),
+    )
+
+
+def build_bitstream(
+    spec: Spec,
+    board: str | type[Platform],
+    directory: str | Path,
+    *,
+    top: Top = "selftest",
+    clock_hz: float | None = None,
+    seed: int = 1,
+) -> Build:
+    """Design the canceler for a board, build it in `directory`, and write `build.json` there.
+
+    Raises `CheckError` if it does not fit or misses timing. Earlier builds then stay as they were.
+    """
+    if top not in get_args(Top):
+        raise InputError(f"unknown top level {top!r}. Choose from {', '.join(get_args(Top))}.")
+    if not 0 <= seed < 1 << 31:
+        raise InputError(f"the seed {seed} is out of range. Use 0 to {(1 << 31) - 1}.")
+    found = find_board(board)
+    folder = Path(directory, f"{found.name}-{top}")
+    work = folder.with_name(f"{folder.name}-unfinished")
+    check_replaceable(folder)
+    check_replaceable(work)
+    pins = relay_pins(spec) if top == "relay" else None
+    if spec.hardware.registers or spec.hardware.stream:
+        _log.warning("the core is built without its buses, and keeps the design's taps")
+    spec = override(through_bus(spec) if pins else spec, {"hardware.target": found.chip.target})
+    design = design_canceler(spec)
+    if design.multipliers > found.chip.dsps:
+        raise CheckError(too_many_multipliers(design, found, top, found.chip.dsps))
+    clocking = choose_clock(spec, found, top, clock_hz)
+    project = make_project(design, found, top, clocking, Shell(found, clocking.pll, pins), seed)
+    if project.missing:
+        raise _unfinished(project, work)
+    if build := _earlier(folder, project):
+        _log.info("nothing has changed: the bitstream is up to date")
+    else:
+        build = _run(project, design, found, top, clocking, work)
+        write_file(work / _RECORD, build.to_json())
+        remove_project(folder)
+        work.rename(folder)
+    write_file(folder.parent / _RECORD, build.to_json())
+    return build

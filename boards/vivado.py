@@ -1,0 +1,41 @@
+"""Runs the platform's Vivado project, and reads its reports."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+from .flow import Flow, Report, Step, read_log
+from .pll import Pll
+
+_NUMBER = r"\s+(-?[\d.]+)"
+# Setup, hold and pulse width: each has a worst slack and then three other columns.
+_SLACKS = re.compile(
+    rf"WNS\(ns\).*\n[- ]+\n{_NUMBER}(?:\s+\S+){{3}}{_NUMBER}(?:\s+\S+){{3}}{_NUMBER}"
+)
+_EXCESS = re.compile(r"requires (\d+) of such cell types but only (\d+) compatible")
+
+
+def read_vivado(pll: Pll, folder: Path) -> Report:
+    placed = read_log(folder / "top_utilization_place.rpt")
+
+    def used(kind: str) -> int:
+        row = re.search(rf"^\| {kind}\*? +\| +(\d+) \|", placed, re.MULTILINE)
+        return int(row[1]) if row else 0
+
+    excess = {}
+    for line in read_log(folder / "top.log").splitlines():
+        kind, counts = re.search(r"Resource utilization: (.+?) over-", line), _EXCESS.search(line)
+        if kind and counts:
+            excess[kind[1]] = int(counts[1]), int(counts[2])
+    found = _SLACKS.search(read_log(folder / "top_timing.rpt"))
+    if not found or not placed:
+        return Report(excess=excess)
+    slacks = [float(slack) for slack in found.groups()]
+    fmax = round(1e3 / (1e9 / pll.hz - slacks[0]), 2)
+    return Report(used("Slice LUTs"), used("Slice Registers"), used("DSPs"), fmax, min(slacks) < 0)
+
+
+def vivado_flow(pll: Pll) -> Flow:
+    arguments = ("-mode", "batch", "-nojournal", "-log", "top.log", "-source", "top.tcl")
+    step = Step("synthesizing, placing and routing", "vivado", arguments)
+    return Flow("Vivado", (step,), "top.bit", partial(read_vivado, pll))
