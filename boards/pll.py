@@ -47,7 +47,8 @@ _LIMITS = {
         range(1, 17), range(1, 129), (2, 4, 8, 16, 32, 64), (10, 133), (533, 1066), (16, 275)
     ),
     "ecp5": _Limits(range(1, 129), range(1, 129), _ANY, (10, 400), (400, 800), (10, 400)),
-    "xilinx7": _Limits(range(1, 107), range(2, 65), _ANY, (10, 450), (600, 1200), (10, 464)),
+    # The VCO's top is 1200 MHz, which the rounding of CLKIN1_PERIOD could pass.
+    "xilinx7": _Limits(range(1, 107), range(2, 65), _ANY, (10, 450), (600, 1199), (10, 464)),
 }
 
 

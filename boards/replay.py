@@ -11,7 +11,7 @@ from ..sim.loop import Loop
 
 SIGNATURE_BITS = 48
 POLYNOMIAL = 1 << 47 | 1 << 21 | 1 << 20 | 1  # with x^48, a primitive one
-_FEWEST_WORDS = 1024
+FEWEST_WORDS = 512
 _ADAPTING_BLOCKS = 8
 
 
@@ -46,8 +46,8 @@ def record(design: Design, rom_bits: int) -> Replay:
     frontend, learner = design.spec.frontend, design.learner
     branches = design.datapath.echo.fir.branches
     reach = max((lag for b in branches if b.stream != ADC for lag in b.lags), default=0)
-    length = max(reach + 4 * design.delay_samples + _FEWEST_WORDS // 2, _FEWEST_WORDS)
-    room = max(rom_bits // (2 * frontend.adc_bits), _FEWEST_WORDS // 2)
+    length = max(reach + 4 * design.delay_samples + FEWEST_WORDS // 2, FEWEST_WORDS)
+    room = max(rom_bits // (2 * frontend.adc_bits), FEWEST_WORDS)
     if learner:
         # Only the muted start of the run is kept. Played in a circle, it is a radio with no echo,
         # which the core learns in place of the spec's and then relays through.

@@ -11,7 +11,6 @@ from amaranth import (
     ResetSignal,
     Signal,
     Value,
-    signed,
 )
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
@@ -19,20 +18,13 @@ from amaranth.lib.wiring import Out
 
 from ..design import Design
 from ..hdl import Core
-from .replay import POLYNOMIAL, SIGNATURE_BITS, Replay, packed
+from .registers import delayed, one_in
+from .replay import FEWEST_WORDS, POLYNOMIAL, SIGNATURE_BITS, Replay, packed
 from .uart import Announcer
 
-_FETCH = 3  # clocks from an address to its word at the core
+_FETCH = 4  # clocks from an address to its word at the core
+_BANK_WORDS = 64
 _COMPARED_AT_ONCE = 8
-
-
-def _delayed(m: Module, name: str, value: Value, clocks: int = 1, init: int = 0) -> Value:
-    for stage in range(clocks):
-        # Words need no reset, but flags must not outlast one.
-        register = Signal(len(value), name=f"{name}_{stage}", init=init, reset_less=len(value) > 1)
-        m.d.sync += register.eq(value)
-        value = register
-    return value
 
 
 class SelfTest(wiring.Component):
@@ -48,53 +40,56 @@ class SelfTest(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        beat = self._beat(m)
-        # Counts the samples down, and then rests below zero while the verdict is reached.
-        left = Signal(signed(self._replay.length.bit_length() + 1), init=-1)
-        resting = left[-1]
+        beat = one_in(m, "beat", self._design.spec.hardware.clocks_per_sample)
+        # Counts the samples up to its top bit, and then rests while the verdict is reached.
+        end = 1 << self._replay.length.bit_length()
+        count = Signal(range(end + 1), init=end)
+        resting = count[-1]
         with m.If(beat):
-            m.d.sync += left.eq(Mux(resting & ~left[3], self._replay.length - 1, left - 1))
+            m.d.sync += count.eq(Mux(resting & count[3], end - self._replay.length, count + 1))
 
         m.domains.tested = ClockDomain(local=True)
         core = Core(self._design)
         m.submodules.core = DomainRenamer("tested")(core)
-        reset = _delayed(m, "core_reset", resting, _FETCH, init=1)
-        strobe = beat if isinstance(beat, Const) else _delayed(m, "strobe", beat, _FETCH)
+        reset = delayed(m, "core_reset", resting, _FETCH)
+        strobe = beat if isinstance(beat, Const) else delayed(m, "strobe", beat, _FETCH)
         m.d.comb += [
             ClockSignal("tested").eq(ClockSignal()),
             ResetSignal("tested").eq(reset),
             core.sample_en.eq(strobe),
             Cat(core.adc_i, core.adc_q).eq(self._play(m, beat, resting)),
         ]
-        self._check(
-            m, Cat(core.dac_i, core.dac_q), strobe, _delayed(m, "playing", ~resting, _FETCH)
-        )
+        playing = delayed(m, "playing", ~resting, _FETCH, reset=True)
+        self._check(m, Cat(core.dac_i, core.dac_q), strobe, playing)
 
         m.submodules.uart = uart = Announcer(self._divisor)
         m.d.comb += [uart.passed.eq(self.green), uart.failed.eq(self.red), self.tx.eq(uart.tx)]
         return m
 
-    def _beat(self, m: Module) -> Value:
-        clocks = self._design.spec.hardware.clocks_per_sample
-        if clocks == 1:
-            return Const(1)
-        wait = Signal(signed(clocks.bit_length() + 1))
-        m.d.sync += wait.eq(Mux(wait[-1], clocks - 2, wait - 1))
-        return wait[-1]
-
     def _play(self, m: Module, beat: Value, resting: Value) -> Value:
-        bits = self._design.spec.frontend.adc_bits
-        words = packed(self._replay.adc, bits)
+        spec = self._design.spec
+        bits, words = 2 * spec.frontend.adc_bits, packed(self._replay.adc, spec.frontend.adc_bits)
         address = Signal(range(len(words)))
         m.d.sync += address.eq(Mux(resting, 0, address + beat))
-        m.submodules.rom = rom = Memory(shape=2 * bits, depth=len(words), init=words)
-        port = rom.read_port()
-        m.d.comb += port.addr.eq(address)
-        return _delayed(m, "adc", port.data, _FETCH - 1)
+        # An ECP5's block RAM answers in 5.6 ns, which is slower than the core.
+        in_logic = len(words) == FEWEST_WORDS and spec.hardware.target != "ice40"
+        depth = _BANK_WORDS if in_logic else len(words)
+        style = {"rom_style": "logic"} if in_logic and spec.hardware.target == "ecp5" else {}
+        low, reads = depth.bit_length() - 1, []
+        fetched = delayed(m, "address", address)
+        for start in range(0, len(words), depth):
+            bank = Memory(shape=bits, depth=depth, init=words[start : start + depth], attrs=style)
+            m.submodules[f"rom_{start}"] = bank
+            reads.append(bank.read_port())
+            m.d.comb += reads[-1].addr.eq(fetched[:low])
+        chosen = delayed(m, "bank", fetched[low:]) if in_logic else 0
+        word = Cat(read.data for read in reads).word_select(chosen, bits)
+        return delayed(m, "adc", word, _FETCH - 2)
 
     def _check(self, m: Module, dac: Value, strobe: Value, playing: Value) -> None:
-        words, taken = _delayed(m, "dac", dac), _delayed(m, "taken", strobe & playing)
-        ended = _delayed(m, "ended", _delayed(m, "played", playing) & ~playing)
+        words, taken = delayed(m, "dac", dac), delayed(m, "taken", strobe & playing, reset=True)
+        played = delayed(m, "played", playing, reset=True)
+        ended = delayed(m, "ended", played & ~playing, reset=True)
         state = Signal(SIGNATURE_BITS, name="signature")
         with m.If(ended):
             m.d.sync += state.eq(0)
@@ -103,7 +98,7 @@ class SelfTest(wiring.Component):
 
         wrong = state ^ self._replay.signature
         starts = range(0, SIGNATURE_BITS, _COMPARED_AT_ONCE)
-        parts = _delayed(m, "wrong", Cat(wrong[k : k + _COMPARED_AT_ONCE].any() for k in starts))
-        failed = _delayed(m, "failed", parts.any()) | self.red
-        with m.If(_delayed(m, "judging", ended, 2)):
+        parts = delayed(m, "wrong", Cat(wrong[k : k + _COMPARED_AT_ONCE].any() for k in starts))
+        failed = delayed(m, "failed", parts.any()) | self.red
+        with m.If(delayed(m, "judging", ended, 2, reset=True)):
             m.d.sync += [self.red.eq(failed), self.green.eq(~failed)]

@@ -94,7 +94,7 @@ class _Shell(Elaboratable):
             ready = ready & ~button.i
         m.domains.sync = ClockDomain()
         m.domains.start = ClockDomain(local=True, reset_less=True)
-        steady, age, reset = Signal(), Signal(_SETTLE_BITS + 1), Signal(init=1)
+        steady, age, reset = Signal(), Signal(_SETTLE_BITS + 1), Signal()
         m.submodules.steady = cdc.FFSynchronizer(ready, steady, o_domain="start")
         with m.If(~steady):
             m.d.start += age.eq(0)

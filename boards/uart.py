@@ -1,8 +1,10 @@
 """The self-test's verdict on a serial line."""
 
-from amaranth import Const, Module, Mux, Signal, signed
+from amaranth import Const, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
+
+from .registers import one_in
 
 BAUD = 115_200
 _LINE_BITS = 6  # a line's frames fill 2^6 bit times
@@ -24,10 +26,8 @@ class Announcer(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        wait = Signal(signed(self._divisor.bit_length() + 1))
-        m.d.sync += wait.eq(Mux(wait[-1], self._divisor - 2, wait - 1))
         slot, step = Signal(self._repeat_bits), Signal()
-        m.d.sync += step.eq(wait[-1] & (self.passed | self.failed))
+        m.d.sync += step.eq(one_in(m, "baud", self._divisor) & (self.passed | self.failed))
         with m.If(step):
             m.d.sync += slot.eq(slot + 1)
 

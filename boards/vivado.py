@@ -12,7 +12,7 @@ _NUMBER = r"\s+(-?[\d.]+)"
 _SLACKS = re.compile(
     rf"WNS\(ns\).*\n[- ]+\n{_NUMBER}(?:\s+\S+){{3}}{_NUMBER}(?:\s+\S+){{3}}{_NUMBER}"
 )
-_EXCESS = re.compile(r"requires (\d+) of such cell types but only (\d+) compatible")
+_EXCESS = re.compile(r"requires more (.+?) cells than .*? requires (\d+) of such .*? only (\d+) ")
 
 
 def read_vivado(pll: Pll, folder: Path) -> Report:
@@ -22,11 +22,8 @@ def read_vivado(pll: Pll, folder: Path) -> Report:
         row = re.search(rf"^\| {kind}\*? +\| +(\d+) \|", placed, re.MULTILINE)
         return int(row[1]) if row else 0
 
-    excess = {}
-    for line in read_log(folder / "top.log").splitlines():
-        kind, counts = re.search(r"Resource utilization: (.+?) over-", line), _EXCESS.search(line)
-        if kind and counts:
-            excess[kind[1]] = int(counts[1]), int(counts[2])
+    short = _EXCESS.findall(read_log(folder / "top.log"))
+    excess = {kind: (int(needed), int(available)) for kind, needed, available in short}
     found = _SLACKS.search(read_log(folder / "top_timing.rpt"))
     if not found or not placed:
         return Report(excess=excess)
