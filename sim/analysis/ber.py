@@ -29,7 +29,7 @@ def bit_error_rate(run: Run, snr_db: Iterable[float], start: int = 0) -> Floats:
 
 def ideal_bit_error_rate(modulation: Modulation, snr_db: Iterable[float]) -> Floats:
     """The rate at each SNR in theory, with no relay."""
-    points = levels(modulation) * (1 + 1j)
+    points = np.asarray(levels(modulation) * (1 + 1j), dtype=np.complex128)
     return symbols_error_rate(modulation, points, points, snr_db)
 
 

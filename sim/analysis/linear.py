@@ -89,7 +89,7 @@ class LinearLoop:
         repeated = parts[0] if self._chain.modulation == "bpsk" else parts.mean()
         # Every other error is taken as white at the symbol rate, and goes round too.
         growth = _mean(closed, _product(self._weight, closed)).sum()
-        growth /= _mean(np.eye(2)[:, :, None] + 0j, self._weight).sum()
+        growth /= _mean(np.eye(2, dtype=np.complex128)[:, :, None], self._weight).sum()
         power = self._chain.n * self._chain.radio.signal_power
         return float(repeated / power + self._noise * growth)
 

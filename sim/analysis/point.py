@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ...design import Design, EcholessError, InputError, Spec, design_canceler
+from ...design.sources import CARRIERS, GUARD
 from ..analog import source_waveform
 from ..loop import Loop, Run, settling_samples
 from ..verification import MAX_SAMPLES
@@ -20,6 +21,8 @@ FIGURES = {
 """The CSV's columns of figures, and their labels on a plot."""
 _SAMPLES = 400_000
 _CLOCKS = 8_000_000
+_MEMORIES = 4
+_CHUNK = 1 << 18
 
 
 class Outcome(NamedTuple):
@@ -53,9 +56,9 @@ def steady_run(design: Design, samples: int | None = None) -> tuple[Run, int]:
     settled = settling_samples(design)
     length = min(_SAMPLES, _CLOCKS // spec.hardware.clocks_per_sample)
     if learner:
-        # The taps need the last gear's own time to reach their steady lag, and wander as slowly.
+        # The last gear's own time is that of the taps' main modes; the band's edges take longer.
         memory = learner.gears[-1].blocks * learner.block
-        settled, length = settled + memory, max(length, memory)
+        settled, length = settled + _MEMORIES * memory, max(length, memory)
     if settled > MAX_SAMPLES:
         raise InputError(
             f"the core takes {settled:,} samples to settle, too many to simulate. "
@@ -65,4 +68,9 @@ def steady_run(design: Design, samples: int | None = None) -> tuple[Run, int]:
     if learner:
         loop.set_echo(spec, {max(len(spec.coupling.path) - 1, 0): spec.adaptation.doppler})
     source = source_waveform(spec, settled + (samples or length), seed=1)
-    return loop.run(source), settled
+    # Most of the settling is not kept, in whole OFDM blocks so that the rest can be demodulated.
+    block = (CARRIERS + GUARD) * spec.signal.samples_per_symbol
+    dropped = max(settled - 4 * design.delay_samples, 0) // block * block
+    for start in range(0, dropped, _CHUNK):
+        loop.run(source[start : min(start + _CHUNK, dropped)])
+    return loop.run(source[dropped:]), settled - dropped

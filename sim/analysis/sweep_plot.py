@@ -61,14 +61,17 @@ def sweep_figure(points: Sequence[Point], x: str | None, y: str, limit: float | 
         keys.append(axes.axhline(limit, color=GREY, ls="--", lw=1, label="Limit"))
     failed = [place for place, point in zip(places, points, strict=True) if point.error]
     if np.isfinite(failed).any():
-        top = {"transform": axes.get_xaxis_transform(), "clip_on": False, "label": "Failed"}
-        keys += axes.plot(failed, np.ones(len(failed)), "x", color="#b0281a", **top)
+        (marks,) = axes.plot(
+            failed, np.ones(len(failed)), "rx", transform=axes.get_xaxis_transform()
+        )
+        marks.set(clip_on=False, label="Failed")
+        keys.append(marks)
     if keys:
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
     if others:
         shown = np.unique(np.linspace(0, len(named) - 1, _MOST_NAMED).round().astype(int))
-        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
-        axes.legend(handles=[named[k] for k in shown], title=others[0], **place)
+        handles = [named[k] for k in shown]
+        figure.legend(handles=handles, title=others[0], loc="outside right upper", frameon=False)
     return figure
 
 

@@ -39,7 +39,7 @@ def demodulate(run: Run, start: int) -> tuple[Complexes, Complexes]:
         return (rows if block == 1 else np.fft.fft(rows[:, GUARD:], norm="ortho")).ravel()
 
     axis, clean = levels(modulation), data(run.source[first:][: len(error)])
-    sent = axis[nearest(clean.real, axis)] + 0j
+    sent = axis[nearest(clean.real, axis)].astype(np.complex128)
     if not is_real(modulation):
         sent += 1j * axis[nearest(clean.imag, axis)]
     return sent, sent + data(error)

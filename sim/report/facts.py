@@ -37,12 +37,19 @@ def verdict(design: Design, verification: Verification) -> Verdict:
     return Verdict("pass", "Meets its EVM limit", detail)
 
 
+def clipped_samples(verification: Verification) -> int:
+    """Measured samples on which I or Q of the ADC stands at an end of its range."""
+    words = verification.run.adc[verification.settled :]
+    top = 1 << verification.run.design.spec.frontend.adc_bits - 1
+    return int(((words <= -top) | (words >= top - 1)).any(axis=1).sum())
+
+
 def headline_figures(design: Design, verification: Verification) -> list[Row]:
     """Rows of name, value and remark."""
     rate, hardware = design.spec.signal.sample_rate, design.spec.hardware
     return [
         ("EVM", f"{verification.evm_db:.1f} dB", f"predicted {design.predicted_evm_db:.1f} dB"),
-        ("Echo", f"{design.echo_db:+.1f} dB", "over the wanted signal"),
+        ("Echo", f"{design.echo_db:+.1f} dB", "relative to the signal"),
         (
             "Delay",
             f"{design.delay_samples} samples",

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from ...design import Design, InputError
 from ...design.radio import radio_model
 from ...design.spec import dump_spec
-from ..analysis import echo_margins
+from ..analysis import echo_margins, timing_evm_db
 from ..analysis.style import new_figure, tidy
 from ..analysis.terminal import demodulate
 from ..analysis.timing import USED_CARRIERS
@@ -58,6 +58,8 @@ def report_html(design: Design, verification: Verification, title: str) -> str:
         distorts=any(p + q > 1 for p, q in radio_model(design.spec).distortion),
         word_rows=facts.word_rows(design),
         block_rows=facts.block_rows(design),
+        clipped=facts.clipped_samples(verification),
+        mistimed=timing_evm_db(design, [0.5])[0],
         carriers=USED_CARRIERS,
         pictures=pictures,
         spec_text="\n".join(lines[:_MOST_SPEC_LINES]),

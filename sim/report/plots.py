@@ -53,8 +53,8 @@ def budget(axes: Axes, design: Design) -> None:
     # The values stand in a column of their own, clear of the bars and the limit.
     for row, value in enumerate(values):
         text = f"{value:.1f}".replace("-", "−") if value > -200 else "none"
-        place = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
-        axes.annotate(text, (1, row), (36, 0), ha="right", va="center", **place)  # type: ignore[arg-type]
+        edge = ("axes fraction", "data")
+        axes.annotate(text, (1, row), (42, 0), edge, "offset points", ha="right", va="center")
     legend_above(axes, 1)
 
 
@@ -90,11 +90,11 @@ def spectra(axes: Axes, run: Run, start: int) -> None:
 def constellation(axes: Axes, modulation: Modulation, received: Complexes) -> None:
     axis, points = levels(modulation), received[:_POINTS]
     ideal = (axis[:, None] + 1j * (np.zeros(1) if is_real(modulation) else axis)).ravel()
-    dots = {"ls": "none", "mew": 0, "alpha": 0.5, "rasterized": True}
-    axes.plot(points.real, points.imag, "o", ms=2.2, color=BLUE, **dots)  # type: ignore[arg-type]
-    axes.plot(
-        ideal.real, ideal.imag, "+", ms=9 if len(ideal) < 64 else 3, mew=1, color=_MARK, zorder=3
-    )
+    axes.plot(points.real, points.imag, "o", ms=2.4, mew=0, alpha=0.5, color=BLUE, rasterized=True)
+    # A wide cloud would hide the crosses, and the crosses a tight one.
+    scatter = np.median(np.abs(points[:, None] - ideal).min(axis=1))
+    layer, size = 3 if scatter > 0.02 else 1.9, 9 if len(ideal) < 256 else 5
+    axes.plot(ideal.real, ideal.imag, "+", ms=size, mew=0.9, color=_MARK, zorder=layer)
     reach = 1.1 * max(1.2 * axis[-1], np.quantile(np.abs([points.real, points.imag]), 0.999))
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="I", ylabel="Q")
     for along in (axes.xaxis, axes.yaxis):
@@ -116,8 +116,9 @@ def words(axes: Axes, design: Design, cosimulation: Cosimulation) -> None:
     """A stretch of steady relaying, before the burst that ends the co-simulation."""
     n = design.spec.signal.samples_per_symbol
     stop = len(cosimulation.dac) - 1100
-    times = np.arange(stop - min(_SYMBOLS_SHOWN * n, 200), stop)
+    times = np.arange(stop - _SYMBOLS_SHOWN * n, stop)
     axes.plot(times, cosimulation.floating[times, 0], color=ORANGE, lw=1, label="Floating point")
+    times = times[:: max(len(times) // 60, 1)]
     axes.plot(times, cosimulation.dac[times, 0], "o", ms=2.5, color=BLUE, label="RTL")
     axes.set(ylabel="DAC word, I")
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
