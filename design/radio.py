@@ -20,7 +20,7 @@ LINEAR: Monomial = (1, 0)
 class Radio:
     """`y = source·s + echo·x + Σ distortion[p, q]·monomial(x) + dc + noise`, once a sample.
 
-    Symbols have unit mean power. The terminal receives `after·x`.
+    Symbols have unit mean power. The terminal sees `after·x`; see `terminal_channel`.
     """
 
     pulse: Floats
@@ -58,6 +58,16 @@ def echo_paths(spec: Spec) -> list[tuple[complex, float]]:
         gain = spec.frontend.gain * path.gain * np.exp(2j * np.pi * turns)
         paths.append((complex(gain), path.delay * spec.signal.sample_rate))
     return paths
+
+
+def terminal_channel(spec: Spec) -> Complexes:
+    """`channel.after`, delayed by under a symbol so that its strongest tap is on a symbol.
+
+    The terminal finds its own symbol timing. No equalizer at the symbol rate could move the
+    pulse by a fraction of a symbol to meet a fixed one.
+    """
+    taps = to_complex(spec.channel.after)
+    return np.pad(taps, (-int(np.argmax(np.abs(taps))) % spec.signal.samples_per_symbol, 0))
 
 
 def amplifier_polynomial(spec: Spec) -> dict[Monomial, complex]:
@@ -117,5 +127,5 @@ def radio_model(spec: Spec) -> Radio:
         distortion=dict(sorted(echoes.items())),
         dc=complex(*spec.frontend.dc) + (complex(*measured.dc) if measured else 0),
         noise_power=noise,
-        after=to_complex(spec.channel.after),
+        after=terminal_channel(spec),
     )

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ..arrays import Floats, to_complex, to_matrices
 from ..errors import InputError
-from ..radio import Radio
+from ..radio import Radio, terminal_channel
 from ..spec import Spec
 from ..spec.filters import Transfer, entries
 from .plant import lifted_echo, side_by_side
@@ -68,7 +68,7 @@ def conventional_plant(
     """
     eye = np.eye(width)
     lifted, hearing = _fast_lift(spec, width, fast)
-    after = to_matrices(to_complex(spec.channel.after))[:, :width, :width]
+    after = to_matrices(terminal_channel(spec))[:, :width, :width]
     late = np.zeros((delay + 1, width, width))
     late[delay] = eye
     matched = side_by_side([late, -after], axis=2)

@@ -18,6 +18,9 @@ MAX_LENGTH = 512
 _GAMMA_SLACK = 1.05
 _POWER_SLACK = 10 ** (0.5 / 10)
 _UNREACHED_SLACK = 1.01
+_BETWEEN_PEAKS = 2.0
+"""A channel after the relay takes z out of the subspace, where γ is blind between the pulse's
+peaks. Meeting γ may then raise the waveform's error power by this factor and no more."""
 _NEGLIGIBLE = 1e-4
 """An error this far below the signal, -80 dB, is not worth another tap."""
 
@@ -57,7 +60,10 @@ def design_equalizer(
         goal = window.peak(point) * (_UNREACHED_SLACK if length else _GAMMA_SLACK)
     if length is None:
         window, point = _shortest(problem, goal, window) or (window, point)
-    taps = problem.structured(window.taps(window.least_power(point, goal)))
+    point = window.least_power(point, goal)
+    if np.count_nonzero(radio.after) > 1:
+        point = window.within(point, _BETWEEN_PEAKS)
+    taps = problem.structured(window.taps(point))
     gamma = equalizer_gamma(radio, delay, noise, prefilter, taps)
     return Equalizer(taps, min(optimal, gamma), gamma)
 

@@ -155,6 +155,15 @@ class Window:
                 return np.asarray(blend)
         return feasible
 
+    def within(self, point: Floats, factor: float) -> Floats:
+        """`point`, drawn towards least squares until its power is at most `factor` times that."""
+        least = self.power(self.least_squares)
+        excess, allowed = self.power(point) - least, (factor - 1) * least
+        if excess <= allowed:
+            return point
+        share = np.sqrt(allowed / excess)
+        return np.asarray(self.least_squares + share * (point - self.least_squares))
+
     def _respond(self, point: Floats) -> Complexes:
         """From (w, v) to u at each angle."""
         width, (count, lags) = self._width, self._delays.shape

@@ -16,6 +16,11 @@ def side_by_side(parts: list[Floats], axis: int) -> Floats:
     return np.concatenate(padded, axis=axis)
 
 
+def _dead_time(taps: Floats) -> int:
+    sizes = np.abs(taps).max(axis=(1, 2))
+    return int(np.argmax(sizes > 1e-14 * sizes.max()))
+
+
 def lifted_echo(echo: Response, pulse: Floats, n: int) -> Lifted:
     """The paper's T22."""
     return lift(Response(convolve(echo.num, pulse), echo.den), n)
@@ -25,16 +30,17 @@ def generalized_plant(problem: Problem, echo: Lifted | None = None) -> System:
     """From (w, v, u) to (z, y). Without `echo`, T22 is 0: the internal-model plant."""
     width, heard = problem.width, problem.heard
     eye, lifted = np.eye(width), np.eye(width * problem.n)
-    late = np.pad(heard.den, (problem.delay, 0))[:, None, None] * eye
+    # A delay that T11 and T12 share leaves the norm alone, and would make D12 singular.
+    arrives = _dead_time(problem.target)
+    shared = min(arrives, _dead_time(problem.weight))
+    late = np.pad(heard.den, (arrives - shared, 0))[:, None, None] * eye
     source = realize(side_by_side([late, heard.num], axis=1), heard.den)
     if echo is None:
         relay = static(np.eye(width + len(lifted), width))
     else:
         relay = realize(side_by_side([echo.den[:, None, None] * eye, echo.num], axis=1), echo.den)
-    pulses = side_by_side([problem.target[problem.delay :], -problem.weight], axis=2)
-    # A delay that T11 and T12 share leaves the norm alone, and would make D12 singular.
-    live = np.flatnonzero(np.abs(pulses).max(axis=(1, 2)) > 1e-14 * np.abs(pulses).max())
-    error = realize_transposed(pulses[live[0] : live[-1] + 1])
+    pulses = side_by_side([problem.target[arrives:], -problem.weight[shared:]], axis=2)
+    error = realize_transposed(pulses[: len(pulses) - _dead_time(pulses[::-1])])
 
     # (z^-m·w, T21·w, σ·v, u, T22·u) to (z^-m·w, u, y)
     late_w, heard_w, noise, u, echo_u = np.split(
