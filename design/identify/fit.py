@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Ints, decibels
+from ..arrays import Complexes, Ints, decibels
 from ..capture import Capture
 from ..capture.samples import LEAST_SAMPLES, active_rms, checked_samples
 from ..errors import InputError
@@ -84,6 +84,13 @@ def _choose(signals: Signals, candidates: list[Regressor], rows: Ints, limit: in
     return causal if causal.path[-1].score < free.path[-1].score + _CAUSAL_WORTH_DB else free
 
 
+def _crowding(residual: Complexes, samples_per_symbol: int) -> float:
+    """The residual's density in the relay's band over its mean density, and at least 1."""
+    density = np.abs(np.fft.fft(residual)) ** 2 + 1e-300
+    in_band = np.abs(np.fft.fftfreq(len(residual))) <= 0.5 / samples_per_symbol
+    return max(1.0, float(density[in_band].mean() / density.mean()))
+
+
 def identify_echo(
     tx: Capture,
     rx: Capture,
@@ -121,8 +128,9 @@ def identify_echo(
 
     _log.info("checking the recording")
     noise_power = None if noise is None else float(np.var(noise.samples))
-    sent = stretch_rows(signals, lags) - main
-    samples_per_symbol = diagnosis.covered_symbol_rate(signals.tx[sent])
+    stretch = stretch_rows(signals, lags)
+    samples_per_symbol = diagnosis.covered_symbol_rate(signals.tx[stretch - main])
+    left = signals.heard(stretch) - signals.predict(choice.regressors, weights, stretch) - dc
     faults = [
         *diagnosis.mismatches(tx, rx),
         diagnosis.frequency_offset(signals, main, rate)
@@ -142,8 +150,10 @@ def identify_echo(
         dc=dc + signals.center,
         terms=tuple(FitTerm(*r, tap) for r, tap in found.items() if r.powers != LINEAR),
         tx_rms=signals.rms,
+        tx_peak=float(np.abs(signals.tx[rows - main]).max()),
         rx_power=held.variance,
         residual_power=model.error,
+        crowding=_crowding(left, samples_per_symbol or 2),
         noise_power=noise_power,
         fitted_samples=round(choice.fitted.count),
         held_samples=round(held.count),

@@ -72,14 +72,16 @@ def relay_spec(
     def pair(value: complex) -> list[float]:
         return [value.real / scale, value.imag / scale]
 
-    # The residual is split between the two keys, so that the budget counts it once.
+    # The residual is split between the two keys, so that the budget counts it once. Both are
+    # white there, while distortion crowds into the band, where the equalizer cannot reject it.
     noise = min(fit.noise_power or 0.0, fit.residual_power)
+    misfit = fit.residual_power * fit.crowding - noise
     echo = max(fit.rx_power - fit.residual_power, fit.rx_power / 100)
     measured: dict[str, Any] = {
         "delay": fit.delay + offset,
         "dc": pair(fit.dc),
         "tx_rms": fit.tx_rms,
-        "misfit": float(f"{min(math.sqrt((fit.residual_power - noise) / echo), 100):.4g}"),
+        "misfit": float(f"{min(math.sqrt(misfit / echo), 100):.4g}"),
         "taps": [pair(tap) for tap in fit.taps.tolist()],
     }
     terms = [{"p": t.p, "q": t.q, "delay": t.delay + offset, "tap": pair(t.tap)} for t in fit.terms]

@@ -32,6 +32,7 @@ class EchoFit:
     `delay` is negative where rx leads. Powers are in rx's units: `rx_power` is the variance of the
     held-back samples, and `residual_power` what was left of them before they joined the fit.
     `samples_per_symbol` is the fewest whose band tx covers. `costs` ends with this model.
+    In that band, the residual is `crowding` times as dense as white noise of its power.
     """
 
     delay: int
@@ -39,8 +40,10 @@ class EchoFit:
     dc: complex
     terms: tuple[FitTerm, ...]
     tx_rms: float
+    tx_peak: float
     rx_power: float
     residual_power: float
+    crowding: float
     noise_power: float | None
     fitted_samples: int
     held_samples: int

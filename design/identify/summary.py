@@ -5,12 +5,13 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from ..arrays import to_pairs
+from ..arrays import decibels, to_pairs
 from ..spec import Spec, dump_spec
 from .relay import EVM_GOAL_DB, alignment, echo_level_db, rx_scale, supported_gain
 from .result import EchoFit
 
 _SUSPECT_DELAY = 4096
+_RELAY_CREST_DB = 9.6  # a Gaussian waveform passes this once in 10,000 samples
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,12 @@ class Summary:
             )
         if self._scale != 1:
             notes.append(f"the spec's taps and dc are those of rx / {self._scale:g}, its rx_scale")
+        crest = 2 * decibels(self.fit.tx_peak / self.fit.tx_rms)
+        if crest < _RELAY_CREST_DB and any(term.p + term.q > 1 for term in self.fit.terms):
+            notes.append(
+                f"the distortion terms are known up to tx's peaks, {crest:.1f} dB above its rms; "
+                "an OFDM relay's higher peaks will cancel less well. A longer probe reaches them"
+            )
         return notes
 
     def record(self) -> dict[str, Any]:
