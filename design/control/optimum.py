@@ -1,5 +1,6 @@
 """The best equalizer of any order, and its γ."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +12,14 @@ from .distance import lower_bound
 from .frequency import grid, largest_gain, peak
 from .plant import generalized_plant
 from .problem import Problem
-from .statespace import Spectrum, System
+from .statespace import Spectrum, System, realize, series
 from .synthesis import synthesize
 
 QUICK_STATES = 120
 """The solver's time grows as the cube of the states; a design spends it only up to here."""
+_PATIENT_STATES = 220
 _AGREEMENT = 1.01
+_SATURATED = 1.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +75,23 @@ def solve(radio: Radio, delay: int, noise: float, max_states: int = QUICK_STATES
     if found is None or found.gamma > bound * _AGREEMENT:
         return Optimum(bound, bound, None)
     return Optimum(found.gamma, bound, found.controller)
+
+
+def solve_patiently(radio: Radio, delay: int, noise: float) -> Optimum:
+    """`solve`, for callers who want the equalizer itself and will wait for it."""
+    optimum = solve(radio, delay, noise, _PATIENT_STATES)
+    if optimum.equalizer is not None:
+        return optimum
+
+    # Look-ahead that no longer lowers γ makes the Riccati equations ill-conditioned. The
+    # equalizer can spend it waiting.
+    def enough(ahead: int) -> bool:
+        problem = Problem(radio, ahead, noise, np.ones(1)).reduced()
+        return lower_bound(problem) <= _SATURATED * optimum.bound
+
+    ahead = bisect_left(range(delay), True, key=enough)
+    sooner = solve(radio, ahead, noise, _PATIENT_STATES) if ahead < delay else optimum
+    if sooner.equalizer is None or sooner.gamma > _AGREEMENT * optimum.bound:
+        return optimum
+    wait = np.pad(np.eye(len(sooner.equalizer.d))[None], ((delay - ahead, 0), (0, 0), (0, 0)))
+    return Optimum(sooner.gamma, optimum.bound, series(sooner.equalizer, realize(wait, np.ones(1))))

@@ -9,13 +9,12 @@ from ..arrays import Floats
 from ..radio import Radio
 from .equalizer import design_equalizer, waveform_cost
 from .lifting import Lifted, lift_taps
-from .optimum import resolving, solve
+from .optimum import resolving, solve_patiently
 from .plant import lifted_echo
 from .problem import Problem
 from .statespace import Spectrum, System, both_branches, realize_transposed
 
 _log = logging.getLogger(__name__)
-_PATIENT_STATES = 220
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +35,7 @@ class Canceler:
 def subspace_canceler(radio: Radio, delay: int, noise: float) -> tuple[Canceler, float]:
     """The H∞-optimal canceler, or the FIR one where the solver gives none that passes; and J."""
     n, plain = radio.samples_per_symbol, np.ones(1)
-    optimum = solve(radio, delay, noise, _PATIENT_STATES)
+    optimum = solve_patiently(radio, delay, noise)
     equalizer, gamma = optimum.equalizer, optimum.gamma
     if equalizer is None:
         fir = design_equalizer(radio, delay, noise, plain)
