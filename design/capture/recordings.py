@@ -30,6 +30,12 @@ def _members(path: Path) -> Iterator[tuple[str, int]]:
             yield from ((entry.name, entry.size) for entry in tar)
 
 
+def _number(text: str) -> float:
+    """Some writers spell a count as 1.0."""
+    value = float(text)
+    return int(value) if value.is_integer() else value
+
+
 def _open(path: Path) -> Any:
     from sigmf import sigmffile
 
@@ -44,7 +50,10 @@ def _open(path: Path) -> Any:
     meta = path if path.suffix.lower() == _PAIR[0] else path.with_suffix(_PAIR[0])
     if not meta.is_file():
         raise Unreadable(f"{meta.name} is missing. Put it beside the data, or read FILE:cf32.")
-    metadata = json.loads(read_text(meta, _MAX_META))
+    try:
+        metadata = json.loads(read_text(meta, _MAX_META), parse_float=_number)
+    except json.JSONDecodeError as error:
+        raise Unreadable(f"not valid JSON ({error}). Mend it, and save it as UTF-8.") from None
     data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
     if data is None or not data.stat().st_size:
         raise Unreadable("its .sigmf-data file is missing or empty. Put it beside the metadata.")

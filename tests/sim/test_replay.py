@@ -79,7 +79,10 @@ def test_a_harsh_radio_from_identify_to_replay(tmp_path, monkeypatch, capsys):
     (tx, rx), (new_tx, new_rx) = harsh_radio(3000), harsh_radio(8000, seed=1)
     for name, samples in {"tx": tx, "rx": rx, "new_tx": new_tx, "new_rx": new_rx}.items():
         np.save(name, samples * (2000 if "tx" in name else 0.01))
-    assert main("identify --tx tx.npy --rx rx.npy --order 7 -o relay.toml".split()) == 0
+    assert (
+        main(["identify", "--tx", "tx.npy", "--rx", "rx.npy", "--order", "7", "-o", "relay.toml"])
+        == 0
+    )
     capsys.readouterr()
     command = "replay relay.toml --tx new_tx.npy --rx new_rx.npy --residual left.npy --json"
     assert main(command.split()) == 0

@@ -189,6 +189,13 @@ def test_sigmf(datatype, data, tmp_path):
         assert (capture.sample_rate, capture.carrier) == (2e7, 9e8)
 
 
+def test_sigmf_metadata_from_other_writers(tmp_path):
+    save_sigmf(tmp_path, num_channels=1.0, captures=[{"core:sample_start": 0.0}])
+    assert reads("a.sigmf-meta")
+    (tmp_path / "a.sigmf-meta").write_text('{"global": {},}')
+    refused("a.sigmf-meta", "not valid JSON")
+
+
 def test_sigmf_channels(tmp_path):
     save_sigmf(tmp_path, data=np.hstack([-PAIRS, PAIRS]).astype("<i2"), num_channels=2)
     assert reads("a.sigmf-meta:1")
