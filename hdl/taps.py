@@ -1,6 +1,6 @@
 """The registers that hold run-time taps, and their switch to new values on one sample."""
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -14,9 +14,9 @@ def control_signature(path: Datapath) -> wiring.Signature:
     """The core's run-time controls, as the core sees them.
 
     A one-clock `load` switches to the three shadow inputs on one symbol boundary; they must hold
-    still while `loading` is high. `retrain` is a one-clock pulse too, and `mute` and `freeze`
-    are levels. `echo_taps` are those in use. `residual` holds each guarded residual, and the
-    core's `clipped` its flag, for one sample period.
+    still while `loading` is high, and no tap may be the most negative word. `retrain` is a
+    one-clock pulse too, and `mute` and `freeze` are levels. `echo_taps` are those in use.
+    `residual` holds each guarded residual, and the core's `clipped` its flag, for one sample.
     """
     echo = path.echo.fir
     return wiring.Signature(
@@ -32,42 +32,49 @@ def control_signature(path: Datapath) -> wiring.Signature:
     )
 
 
-def negatable(word: Value) -> Value:
-    """The word, with the most negative one raised by a step."""
-    return Mux(word == -(1 << len(word) - 1), word | 1, word)[: len(word)].as_signed()
-
-
 def tap_registers(m: Module, name: str, port: Value, values: list[int], bits: int) -> list[Signal]:
     """Registers that start at `values` and drive an array port."""
     registers = [Signal(signed(bits), init=v, name=f"{name}_{i}") for i, v in enumerate(values)]
-    m.d.comb += [port[index].eq(register) for index, register in enumerate(registers)]
+    m.d.comb += port.eq(Cat(registers))
     return registers
 
 
 class Switch(wiring.Component):
-    """Turns `load` into a strobe for each filter, timed so that both change for the same sample."""
+    """Turns `load` into a strobe for each filter, timed so that both change for the same sample.
+
+    The learner works on older samples than the echo subtractor does. `learner` stays high until it
+    reaches that sample, so that nothing it decides before then touches the new taps.
+    """
 
     def __init__(self, plan: CorePlan, clocks: int) -> None:
         self._plan, self._clocks = plan, clocks
-        inputs = dict.fromkeys(("sample_en", "load"), In(1))
-        super().__init__(inputs | dict.fromkeys(("loading", "echo", "equalizer"), Out(1)))
+        outputs = dict.fromkeys(("loading", "echo", "equalizer", "learner"), Out(1))
+        super().__init__({"sample_en": In(1), "load": In(1), **outputs})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        period = self._plan.equalizer.job.period
+        plan, period = self._plan, self._plan.equalizer.job.period
         ticker = Ticker(m, self.sample_en, self._clocks, period)
-        writes = [plan.taps_ready - 1 for plan in (self._plan.echo.fir, self._plan.equalizer)]
-        waiting = Signal()
-        boundary = ticker.strobe(min(writes) - 1, period)
-        granted = ticker.line(
-            "granted", ticker.register("granted", waiting, when=boundary), period, min(writes)
-        )
-        strobes = (self.echo, self.equalizer)
-        for strobe, tick in zip(strobes, writes, strict=True):
-            m.d.comb += strobe.eq(ticker.tick & ticker.strobe(tick, period) & granted.at(tick))
-        ticker.update(waiting, 0, boundary)
-        with m.If(strobes[writes.index(max(writes))]):
-            m.d.sync += self.loading.eq(0)
+        echo, equalizer = plan.echo.fir.taps_ready - 1, plan.equalizer.taps_ready - 1
+        caught_up = plan.learner.ready - 1 if plan.learner else echo
+        first, last = min(echo, equalizer) - 3, max(echo, equalizer, caught_up)
+        elapsed = Signal(range(last - first + 1))
+
+        def on(tick: int) -> Value:
+            """High on that tick of a switch, counted as if it were for sample 0."""
+            return ticker.tick & ticker.register("due", elapsed == tick - first - 1)
+
+        boundary = ticker.strobe(first, period)
+        with m.If(on(last)):
+            m.d.sync += [elapsed.eq(0), self.loading.eq(0)]
+        with m.Elif(ticker.tick & (elapsed.any() | (self.loading & boundary))):
+            m.d.sync += elapsed.eq(elapsed + 1)
         with m.If(self.load & ~self.loading):
-            m.d.sync += [waiting.eq(1), self.loading.eq(1)]
+            m.d.sync += self.loading.eq(1)
+        m.d.comb += [self.echo.eq(on(echo)), self.equalizer.eq(on(equalizer))]
+        if plan.learner:
+            with m.If(on(echo - 1)):
+                m.d.sync += self.learner.eq(1)
+            with m.If(on(caught_up)):
+                m.d.sync += self.learner.eq(0)
         return ticker.finish()

@@ -1,0 +1,330 @@
+"""Driver for one Echoless core's register bank. It needs only the standard library.
+
+    core = Core(bus)  # bus.read(offset) and bus.write(offset, word) move 32-bit words
+    core.load(Taps.from_fit(json.load(open("fit.json"))))
+    print(core.echo(), core.status(), core.power_db())
+
+Echo taps are in ADC steps per DAC step. Bad input raises ValueError, before anything is written.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+__all__ = [
+    "DESIGN",
+    "Core",
+    "Taps",
+    "Term",
+    "echo_taps",
+    "echo_words",
+    "equalizer_taps",
+    "equalizer_words",
+]
+
+# `echoless generate` writes a copy of this file with the core's description here.
+DESIGN: dict[str, Any] = {}
+
+_MASK = 0xFFFFFFFF
+_FULL_SCALE_POWER = 2**30
+# What one step of each word adds to the gains on a signal and on its conjugate.
+_UNITS: dict[str, tuple[tuple[complex, complex], ...]] = {
+    "real": ((1, 0),),
+    "complex": ((1, 0), (1j, 0)),
+    "conjugate": ((0, 1), (0, 1j)),
+    "matrix": ((0.5, 0.5), (-0.5j, 0.5j), (0.5j, 0.5j), (0.5, -0.5)),
+}
+
+
+class Term(NamedTuple):
+    """`tap · rms · v^p · conj(v)^q` at `delay` samples, where v is the input over `Taps.rms`."""
+
+    p: int
+    q: int
+    delay: int
+    tap: complex
+
+
+@dataclass(frozen=True)
+class Taps:
+    """`Σ taps[k] · x[n - delay - k] + Σ terms + dc`. By default `rms` is the design's DAC level."""
+
+    taps: Sequence[complex]
+    delay: int = 0
+    terms: Sequence[Term] = ()
+    dc: complex = 0
+    rms: float | None = None
+
+    @classmethod
+    def from_fit(cls, fit: Mapping[str, Any], dac_step: float = 1, adc_step: float = 1) -> Taps:
+        """From the output of `echoless identify --json`.
+
+        The steps are those of the converters, in the units of the tx and rx recordings.
+        """
+        try:
+            scale, later, rms = dac_step / adc_step, fit.get("offset", 0), fit.get("tx_rms")
+            return cls(
+                [complex(*tap) * scale for tap in fit["taps"]],
+                fit["delay"] + later,
+                [
+                    Term(term["p"], term["q"], term["delay"] + later, complex(*term["tap"]) * scale)
+                    for term in fit.get("terms", ())
+                ],
+                complex(*fit.get("dc", ())) / adc_step,
+                rms and rms / dac_step,
+            )
+        except (AttributeError, KeyError, TypeError, ZeroDivisionError) as error:
+            raise ValueError(
+                f"not a fit ({error!r}). Give the parsed output of `echoless identify --json`, "
+                "and steps above zero."
+            ) from None
+
+    @classmethod
+    def from_spec(cls, path: str) -> Taps:
+        """The echo of another spec, at this core's levels. This needs Echoless installed."""
+        from echoless.design import load_spec
+        from echoless.hdl.bus import spec_echo
+
+        fit = spec_echo(load_spec(path))
+        if not math.isclose(fit["sample_rate"], DESIGN["sample_rate"]):
+            raise ValueError(
+                f"{path}: its sample rate is not the core's {DESIGN['sample_rate']:g} Hz. "
+                "Set signal.sample_rate to that."
+            )
+        return cls.from_fit(fit, DESIGN["dac_lsb"], DESIGN["adc_lsb"])
+
+
+def _gains(taps: Taps) -> dict[tuple[int, int, int], complex]:
+    """The gain on each (p, q, delay), at the design's DAC level."""
+    rms = DESIGN["dac_rms"] if taps.rms is None else taps.rms
+    if not 0 < rms < math.inf:
+        raise ValueError(f"rms is {rms}. Give the DAC's level in steps.")
+    gains: dict[tuple[int, int, int], complex] = defaultdict(complex)
+    linear = [(1, 0, taps.delay + k, tap) for k, tap in enumerate(taps.taps)]
+    for p, q, delay, tap in (*linear, *taps.terms):
+        if not cmath.isfinite(tap):
+            raise ValueError(f"the tap at delay {delay} is {tap}. Give finite taps.")
+        gains[p, q, delay] += complex(tap) * (DESIGN["dac_rms"] / rms) ** (p + q - 1)
+    return gains
+
+
+def _encode(name: str, taps: Taps, tolerance_db: float | None) -> list[int]:
+    gains, table, words = _gains(taps), DESIGN[name], []
+    for p, q, delay, layout, step in table["taps"]:
+        direct, image = gains[p, q, delay], gains[q, p, delay]
+        for on_direct, on_image in _UNITS[layout]:
+            # A tap's units are orthogonal, so each word is a projection.
+            share = (direct * on_direct.conjugate() + image * on_image.conjugate()).real
+            share /= abs(on_direct) ** 2 + abs(on_image) ** 2
+            gains[p, q, delay] -= share * on_direct
+            gains[q, p, delay] -= share * on_image
+            if abs(share / step) >= table["limit"] + 0.5:
+                raise ValueError(
+                    f"the {name} tap at delay {delay} (p = {p}, q = {q}) has a part of "
+                    f"{abs(share):.4g}, and the core holds up to {abs(step) * table['limit']:.4g}. "
+                    "Check its units, lower the gain, or generate a core for it."
+                )
+            words.append(round(share / step))
+    # A Gaussian signal's power in a term of order n is n! times its own.
+    left = {key: abs(gain) ** 2 * math.factorial(key[0] + key[1]) for key, gain in gains.items()}
+    left_db = _decibels(sum(left.values())) + table["gain_db"]
+    tolerance_db = DESIGN["tolerance_db"] if tolerance_db is None else tolerance_db
+    if not left_db <= tolerance_db:
+        p, q, delay = max(left, key=left.__getitem__)
+        raise ValueError(
+            f"the core has no {name} tap that holds the part at delay {delay} (p = {p}, q = {q}). "
+            f"What it must leave out is at {left_db:+.1f} dB to the wanted signal, over the "
+            f"tolerance of {tolerance_db:+.1f} dB. Generate a core for these taps (for an echo, "
+            "adaptation.window sets the delays), or raise tolerance_db."
+        )
+    return words
+
+
+def _check(name: str, words: Sequence[int]) -> None:
+    count, limit = len(DESIGN[name]["words"]), DESIGN[name]["limit"]
+    if len(words) != count or not all(abs(word) <= limit and word == int(word) for word in words):
+        raise ValueError(f"the {name} words do not fit. Give {count} integers within ±{limit}.")
+
+
+def _decode(name: str, words: Sequence[int], dc: complex = 0) -> Taps:
+    _check(name, words)
+    gains: dict[tuple[int, int, int], complex] = defaultdict(complex)
+    remaining = iter(words)
+    for p, q, delay, layout, step in DESIGN[name]["taps"]:
+        for (on_direct, on_image), word in zip(_UNITS[layout], remaining):  # noqa: B905
+            gains[p, q, delay] += word * step * on_direct
+            gains[q, p, delay] += word * step * on_image
+    delays = [delay for p, q, delay in gains if (p, q) == (1, 0)]
+    taps = [gains.pop((1, 0, delay), 0j) for delay in range(min(delays), max(delays) + 1)]
+    terms = [Term(*key, gain) for key, gain in sorted(gains.items()) if gain]
+    return Taps(taps, min(delays), terms, dc)
+
+
+def echo_words(taps: Taps, tolerance_db: float | None = None) -> list[int]:
+    """The words for ECHO_SHADOW. Parts with no tap in the core may add up to `tolerance_db`."""
+    return _encode("echo", taps, tolerance_db)
+
+
+def echo_taps(words: Sequence[int]) -> Taps:
+    """The echo that these words of ECHO_TAPS or ECHO_SHADOW cancel."""
+    return _decode("echo", words)
+
+
+def equalizer_words(taps: Taps, tolerance_db: float | None = None) -> list[int]:
+    """The words for EQUALIZER_SHADOW, from gains in the spec's units."""
+    return _encode("equalizer", taps, tolerance_db)
+
+
+def equalizer_taps(words: Sequence[int]) -> Taps:
+    """The gains of these words of EQUALIZER_SHADOW."""
+    return _decode("equalizer", words)
+
+
+def _offset_words(dc: complex) -> dict[str, Sequence[int]]:
+    step, top = 1 << DESIGN["offset_fraction_bits"], 1 << DESIGN["adc_bits"] - 1
+    parts = complex(dc).real, complex(dc).imag
+    if not all(abs(part) <= top - 1 for part in parts):
+        raise ValueError(f"dc is {dc}, past the ADC's range of ±{top - 1} steps. Check its units.")
+    words = [round(-part * step) for part in parts]
+    return {
+        "OFFSET_WHOLE": [w // step for w in words],
+        "OFFSET_FRACTION": [w % step for w in words],
+    }
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(power) if power else -math.inf
+
+
+class Bus(Protocol):
+    def read(self, offset: int, /) -> int: ...
+    def write(self, offset: int, word: int, /) -> object: ...
+
+
+class Core:
+    """The core on `bus`, whose offsets are in bytes. Another design there raises ValueError.
+
+    A load waits up to `timeout` seconds for samples to flow, and then raises TimeoutError.
+    """
+
+    def __init__(self, bus: Bus, timeout: float = 1.0) -> None:
+        self._bus, self._timeout = bus, timeout
+        for name, value in DESIGN["identity"].items():
+            found = self._read(name)
+            if found != value:
+                raise ValueError(
+                    f"{name} reads {found:#010x}, not {value:#010x}. Check the base address, and "
+                    "use the driver that was generated with the core."
+                )
+
+    def mute(self, on: bool = True) -> None:
+        self._set("MUTE", on)
+
+    def freeze(self, on: bool = True) -> None:
+        self._set("FREEZE", on)
+
+    def retrain(self) -> None:
+        if not DESIGN["adaptive"]:
+            raise ValueError("this core does not learn. Generate one with adaptation.enabled.")
+        self._command("RETRAIN")
+
+    def clear(self) -> None:
+        """Zero the counters and the stream flags."""
+        self._command("CLEAR")
+
+    def status(self) -> dict[str, int]:
+        """The fields of STATUS and the counters, under their names in lower case."""
+        counts = {name.lower(): self._read(name) for name in ("SAMPLES", "ADC_CLIPS", "DAC_CLIPS")}
+        return {**self._flags(), **counts}
+
+    def power_db(self) -> dict[str, float]:
+        """`adc` and `residual` relative to the ADC's full scale, and `dac` to the DAC's."""
+        levels = {
+            name: _decibels(self._read(f"{name.upper()}_POWER") / _FULL_SCALE_POWER)
+            for name in ("adc", "residual", "dac")
+        }
+        levels["residual"] += DESIGN["residual_scale_db"]
+        return levels
+
+    def echo(self) -> Taps:
+        """The echo taps in use, with the `dc` of the shadow words."""
+        step = 1 << DESIGN["offset_fraction_bits"]
+        parts = [
+            -(whole + self._read("OFFSET_FRACTION", k) / step)
+            for k, whole in enumerate(self._signed("OFFSET_WHOLE", 2))
+        ]
+        return _decode("echo", self.read_words(), complex(*parts))
+
+    def equalizer(self) -> Taps:
+        """The equalizer's shadow taps, which are those in use after a load."""
+        return equalizer_taps(self._signed("EQUALIZER_SHADOW", len(DESIGN["equalizer"]["words"])))
+
+    def read_words(self) -> list[int]:
+        """The echo words in use."""
+        return self._signed("ECHO_TAPS", len(DESIGN["echo"]["words"]))
+
+    def load(
+        self,
+        echo: Taps | None = None,
+        equalizer: Taps | None = None,
+        tolerance_db: float | None = None,
+    ) -> None:
+        """Switch to these taps on one sample. A filter that is not given keeps its taps."""
+        self.load_words(
+            echo and echo_words(echo, tolerance_db),
+            equalizer and equalizer_words(equalizer, tolerance_db),
+            echo and echo.dc,
+        )
+
+    def load_words(
+        self,
+        echo: Sequence[int] | None = None,
+        equalizer: Sequence[int] | None = None,
+        dc: complex | None = None,
+    ) -> None:
+        """As `load`, from words."""
+        shadows = {} if dc is None else _offset_words(dc)
+        for name, words in (("echo", echo), ("equalizer", equalizer)):
+            if words is not None:
+                _check(name, words)
+                shadows[f"{name.upper()}_SHADOW"] = words
+        self._settle()
+        if echo is None:
+            shadows["ECHO_SHADOW"] = self.read_words()  # or the load would undo what was learned
+        for name, words in shadows.items():
+            for index, word in enumerate(words):
+                self._bus.write(DESIGN["offsets"][name] + 4 * index, int(word) & _MASK)
+        self._command("LOAD")
+        self._settle()
+
+    def _settle(self) -> None:
+        deadline = time.monotonic() + self._timeout
+        while True:
+            late = time.monotonic() > deadline
+            if not self._flags()["loading"]:
+                return
+            if late:
+                raise TimeoutError("the load is waiting for samples. Check that sample_en runs.")
+
+    def _flags(self) -> dict[str, int]:
+        word, fields = self._read("STATUS"), DESIGN["fields"]["STATUS"]
+        return {name.lower(): word >> low & (1 << bits) - 1 for name, (low, bits) in fields.items()}
+
+    def _read(self, name: str, index: int = 0) -> int:
+        return int(self._bus.read(DESIGN["offsets"][name] + 4 * index)) & _MASK
+
+    def _signed(self, name: str, count: int) -> list[int]:
+        return [(self._read(name, index) ^ 1 << 31) - (1 << 31) for index in range(count)]
+
+    def _set(self, field: str, on: bool) -> None:
+        mask, word = 1 << DESIGN["fields"]["CONTROL"][field][0], self._read("CONTROL")
+        self._bus.write(DESIGN["offsets"]["CONTROL"], word | mask if on else word & ~mask)
+
+    def _command(self, field: str) -> None:
+        self._bus.write(DESIGN["offsets"]["COMMAND"], 1 << DESIGN["fields"]["COMMAND"][field][0])

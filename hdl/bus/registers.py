@@ -1,0 +1,148 @@
+"""The register map. The bank, the C header, the driver and the docs' table are made from it."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import Literal, NamedTuple
+
+from ...design import Design, InputError
+from ..ports import tap_values
+
+ADDRESS_BITS = 16
+WORD_BITS = 32
+MAX_WORDS = 4096
+METER_WINDOW = 1024
+_MAGIC = int.from_bytes(b"ECHO")
+_VERSION = 1
+
+
+class Field(NamedTuple):
+    name: str
+    low: int
+    text: str
+    bits: int = 1
+
+
+@dataclass(frozen=True)
+class Register:
+    """A word, or with `array` a run of them. A `w` register's fields are one-clock pulses.
+
+    `values` has each word's value after reset. Where there are `limits`, a write must lie within
+    them, and waits for a load: it is a shadow word.
+    """
+
+    name: str
+    offset: int
+    access: Literal["r", "rw", "w"]
+    text: str
+    fields: tuple[Field, ...] = ()
+    array: bool = False
+    values: tuple[int, ...] = (0,)
+    limits: tuple[int, int] | None = None
+
+
+REGISTERS = (
+    Register("ID", 0x00, "r", f"0x{_MAGIC:08X}, which spells ECHO", values=(_MAGIC,)),
+    Register("VERSION", 0x04, "r", f"Of this map: {_VERSION}", values=(_VERSION,)),
+    Register("DESIGN", 0x08, "r", "A hash of the design's words, taps and timing"),
+    Register(
+        "CONTROL",
+        0x10,
+        "rw",
+        "Levels, 0 after reset",
+        (
+            Field("MUTE", 0, "Send zeros, and pause training and tracking"),
+            Field("FREEZE", 1, "Stop tracking; the howl guard stays on"),
+        ),
+    ),
+    Register(
+        "COMMAND",
+        0x14,
+        "w",
+        "Each 1 acts once; reads 0",
+        (
+            Field("LOAD", 0, "Switch to all the shadow words on one sample"),
+            Field("RETRAIN", 1, "Mute, and train again from the taps in use"),
+            Field("CLEAR", 2, "Zero the three counters and the stream flags"),
+        ),
+    ),
+    Register(
+        "STATUS",
+        0x18,
+        "r",
+        "What the core is doing",
+        (
+            Field("MODE", 0, "0 muted, 1 training, 2 relaying", bits=2),
+            Field("LOADING", 2, "A load is under way, and the shadow words are locked"),
+            Field("UNDERFLOW", 3, "The stream wrapper has lacked an ADC word"),
+            Field("OVERFLOW", 4, "The stream wrapper has dropped a DAC word"),
+        ),
+    ),
+    Register("ADC_POWER", 0x20, "r", "Mean power of the ADC words"),
+    Register("RESIDUAL_POWER", 0x24, "r", "Mean power after the echo is subtracted"),
+    Register("DAC_POWER", 0x28, "r", "Mean power of the DAC words"),
+    Register("SAMPLES", 0x30, "r", "Counts samples"),
+    Register("ADC_CLIPS", 0x34, "r", "Counts ADC samples with I or Q at an end code"),
+    Register("DAC_CLIPS", 0x38, "r", "Counts DAC samples with I or Q at an end code"),
+    Register(
+        "OFFSET_WHOLE", 0x40, "rw", "Shadow of what is added to I and Q, in ADC steps", array=True
+    ),
+    Register("OFFSET_FRACTION", 0x48, "rw", "Its fraction bits, unsigned", array=True),
+    Register("ECHO_SHADOW", 0x4000, "rw", "Echo tap words for the next load", array=True),
+    Register("EQUALIZER_SHADOW", 0x8000, "rw", "Equalizer tap words for the next load", array=True),
+    Register("ECHO_TAPS", 0xC000, "r", "Echo tap words in use, loaded or learned", array=True),
+)
+
+
+def design_id(design: Design) -> int:
+    """Only integers count, since the last bits of floats differ between machines."""
+
+    def integers(items: list[tuple[str, object]]) -> dict[str, object]:
+        return {name: value for name, value in items if not name.startswith("ideal")}
+
+    path = design.datapath
+    blocks = (path.echo, path.equalizer, path.pulse, design.learner)
+    described = [asdict(block, dict_factory=integers) for block in blocks if block]
+    text = json.dumps([described, design.latency, design.spec.hardware.clocks_per_sample])
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4])
+
+
+def offset_fraction_bits(design: Design) -> int:
+    return design.datapath.echo.fir.offset_bits - design.spec.frontend.adc_bits
+
+
+def register_map(design: Design) -> list[Register]:
+    """The registers, with this design's sizes and values."""
+    echo, equalizer = design.datapath.echo.fir, design.datapath.equalizer
+    step, top = 1 << offset_fraction_bits(design), 1 << design.spec.frontend.adc_bits - 1
+    whole, fraction = zip(*(divmod(word, step) for word in echo.offset), strict=True)
+    sized: dict[str, tuple[tuple[int, ...], tuple[int, int] | None]] = {
+        "DESIGN": ((design_id(design),), None),
+        "OFFSET_WHOLE": (whole, (-top, top - 1)),
+        "OFFSET_FRACTION": (fraction, (0, step - 1)),
+    }
+    for name, fir in (("ECHO_SHADOW", echo), ("EQUALIZER_SHADOW", equalizer), ("ECHO_TAPS", echo)):
+        values, limit = tuple(tap_values(fir)), (1 << fir.tap_bits - 1) - 1
+        if len(values) > MAX_WORDS or fir.tap_bits > WORD_BITS:
+            raise InputError(
+                f"hardware.registers: {name} needs {len(values)} words of {fir.tap_bits} bits, and "
+                f"the bank holds {MAX_WORDS} of {WORD_BITS}. Use fewer taps or less frontend.gain."
+            )
+        sized[name] = values, (-limit, limit)
+    return [
+        replace(r, values=sized[r.name][0], limits=sized[r.name][1]) if r.name in sized else r
+        for r in REGISTERS
+    ]
+
+
+def register_table() -> str:
+    """The map in Markdown."""
+    rows = ["| Offset | Register | Access | Bits | Meaning |", "|---|---|---|---|---|"]
+    for register in REGISTERS:
+        name = f"`{register.name}{'[k]' * register.array}`"
+        offset = f"0x{register.offset:04X}{' + 4k' * register.array}"
+        rows.append(f"| {offset} | {name} | {register.access} | | {register.text} |")
+        for field in register.fields:
+            bits = f"{field.low + field.bits - 1}:" * (field.bits > 1) + str(field.low)
+            rows.append(f"| | | | {bits} | `{field.name}`: {field.text} |")
+    return "\n".join(rows)

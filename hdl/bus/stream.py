@@ -1,0 +1,99 @@
+"""The AXI4-Stream wrapper, a module of its own round the generated core."""
+
+from amaranth import Cat, ClockDomain, Instance, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...design import Design
+from .bank import AXI_LITE
+
+
+def lane_bits(bits: int) -> int:
+    """The room that I or Q takes in `tdata`."""
+    return 16 if bits <= 16 else 32
+
+
+def _stream(bits: int) -> wiring.Signature:
+    return wiring.Signature({"tdata": Out(2 * lane_bits(bits)), "tvalid": Out(1), "tready": In(1)})
+
+
+class StreamWrapper(wiring.Component):
+    """ADC words on `s_axis`, DAC words on `m_axis`. Beat n of each is sample n.
+
+    The loop starts with the first ADC word. From then on each `sample_en` runs one sample, as soon
+    as `clocks_per_sample` allows, whatever the streams do. A missing ADC word sets `underflow`. A
+    DAC word that finds the last one still waiting is dropped, and sets `overflow`.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._spec = spec = design.spec
+        members = {
+            **dict.fromkeys(("aclk", "aresetn", "sample_en", "clear"), In(1)),
+            "s_axis": In(_stream(spec.frontend.adc_bits)),
+            "m_axis": Out(_stream(spec.frontend.dac_bits)),
+            **dict.fromkeys(("underflow", "overflow", "clipped"), Out(1)),
+        }
+        if design.learner:
+            members["mode"] = Out(2)
+        if spec.hardware.registers:
+            members["s_axi"] = In(AXI_LITE)
+        super().__init__(members)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.domains.sync = domain = ClockDomain(local=True)
+        m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
+        frontend, source, sink = self._spec.frontend, self.s_axis, self.m_axis
+        arrives = source.tvalid & source.tready
+        strobe = self._pace(m, arrives)
+
+        # In place of a missing word the core gets a clipped one, which its guard blanks. A zero
+        # would leave the whole echo estimate in the residual.
+        blank = (1 << frontend.adc_bits - 1) - 1
+        adc = [Signal(frontend.adc_bits, name=f"adc_{part}") for part in "iq"]
+        dac = [Signal(frontend.dac_bits, name=f"dac_{part}") for part in "iq"]
+        full, cleared = Signal(), Signal()
+        m.d.comb += source.tready.eq(~full | strobe)
+        with m.If(arrives):
+            lanes = (source.tdata.word_select(k, lane_bits(frontend.adc_bits)) for k in (0, 1))
+            m.d.sync += [full.eq(1), Cat(adc).eq(Cat(lane[: frontend.adc_bits] for lane in lanes))]
+        with m.Elif(strobe):
+            m.d.sync += [full.eq(0), adc[0].eq(blank)]
+
+        room = ~sink.tvalid | sink.tready
+        with m.If(room):
+            m.d.sync += sink.tvalid.eq(strobe)
+        with m.If(room & strobe):
+            spare = lane_bits(frontend.dac_bits) - frontend.dac_bits
+            m.d.sync += sink.tdata.eq(Cat(Cat(word, word[-1].replicate(spare)) for word in dac))
+        for flag, fault in ((self.underflow, ~full), (self.overflow, ~room)):
+            m.d.sync += flag.eq((strobe & fault) | (flag & ~self.clear & ~cleared))
+
+        ports = {"i_clk": domain.clk, "i_rst": domain.rst, "i_sample_en": strobe}
+        ports |= {f"i_{word.name}": word for word in adc} | {f"o_{word.name}": word for word in dac}
+        members = self.signature.members
+        ports |= {
+            f"o_{name}": getattr(self, name) for name in ("clipped", "mode") if name in members
+        }
+        if self._spec.hardware.registers:
+            ports |= {
+                "i_underflow": self.underflow,
+                "i_overflow": self.overflow,
+                "o_clear": cleared,
+            }
+            for name, member in AXI_LITE.members.items():
+                ports[f"{'i' if member.flow == Out else 'o'}_s_axi_{name}"] = getattr(
+                    self.s_axi, name
+                )
+        m.submodules.core = Instance(self._spec.hardware.name, **ports)
+        return m
+
+    def _pace(self, m: Module, arrives: Value) -> Signal:
+        """The core's `sample_en`."""
+        clocks = self._spec.hardware.clocks_per_sample
+        strobe, owed, started, rest = Signal(), Signal(), Signal(), Signal(range(clocks))
+        wanted = (self.sample_en & (started | arrives)) | owed
+        go = wanted & (rest == 0)
+        m.d.sync += [started.eq(started | arrives), strobe.eq(go), owed.eq(wanted & ~go)]
+        m.d.sync += rest.eq(Mux(go, clocks - 1, rest - rest.any()))
+        return strobe
