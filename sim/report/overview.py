@@ -22,8 +22,9 @@ def overview(run: Run, start: int, kind: str) -> bytes:
 
 def _draw(run: Run, start: int) -> Figure:
     design, modulation = run.design, run.design.spec.signal.modulation
-    figure = new_figure(11.5, 3.5)
-    left, middle, right = (tidy(a) for a in figure.subplots(1, 3, width_ratios=(1.5, 1, 1)))
+    figure = new_figure(12, 3.4)
+    figure.set_layout_engine("constrained", wspace=0.04)
+    left, middle, right = (tidy(a) for a in figure.subplots(1, 3, width_ratios=(1.5, 1.1, 1)))
     plots.spectra(left, run, start)
     plots.constellation(middle, modulation, demodulate(run, start)[1])
     plots.budget(right, design)

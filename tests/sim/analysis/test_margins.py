@@ -14,7 +14,7 @@ from echoless.sim.analysis.linear import _stable
 SPECS = {
     "paper": lambda: example(),
     "measured": lambda: example("measured", signal__carrier="5 MHz", signal__modulation="qpsk"),
-    # Unequal branches of F, an I/Q image, both channels, and delays between samples.
+    # Unequal branches of F, a poor transmitter, both channels, and delays between samples.
     "uneven": lambda: example(
         signal__samples_per_symbol=3,
         signal__carrier=0.3,
@@ -26,7 +26,7 @@ SPECS = {
             "qi": -0.1,
             "qq": {"num": [0.8], "den": [0.9, 1.0]},
         },
-        amplifier={"iq_gain": 1.5, "iq_phase": 20},
+        amplifier={"iq_gain": 1.5, "iq_phase": 20, "distortion": 0.01},
         coupling__path=[{"gain": 0.2, "delay": 0.4}, {"gain": 0.1, "delay": 6.7, "phase": 50}],
         channel={"before": [[1, 0], [0.2, 0.3]], "after": [[0.6, -0.5]]},
         canceler={"delay": 8, "evm_limit": -14},
@@ -99,6 +99,18 @@ def test_the_evm_is_at_its_limit_at_the_margin(name, quantity, side):
     radio = changed(design.spec, quantity, margins[quantity].meets_limit[side])
     evm = Loop(design, "bit-true", radio=radio).run(12_000).evm_db(400)
     assert evm == pytest.approx(design.spec.canceler.evm_limit, abs=0.5)
+
+
+def test_an_adaptive_core_has_its_margin_for_a_sudden_change_and_then_recovers():
+    tracking = {"enabled": True, "doppler": 1e-8}
+    spec = example(frontend__gain=50, signal__modulation="qpsk", adaptation=tracking)
+    design = design_canceler(spec)
+    loop, source = Loop(design, "bit-true"), source_waveform(spec, 80_000)
+    loop.run(source[:60_000])
+    loop.set_echo(changed(spec, "phase", echo_margins(design)["phase"].meets_limit[1]))
+    run, limit = loop.run(source[60_000:]), spec.canceler.evm_limit
+    assert run.evm_db(100, 1100) == pytest.approx(limit, abs=2)
+    assert run.evm_db(16_000) < limit - 6
 
 
 def test_a_late_path_narrows_the_margin_as_its_strength_says():
