@@ -69,11 +69,12 @@ def compare(spec: Spec) -> Comparison:
         error = wanted - np.convolve(sent, radio.after)[: len(sent)]
         return Trial(error, decibels(power(error[delay:]) / power(wanted[delay:])), canceler.gamma)
 
+    # This one goes first because it is the one that can refuse a spec for its size.
+    _log.info("designing and running the conventional canceler (a reconstruction)")
+    conventional = trial(conventional_canceler(spec, radio, NOISE))
     _log.info("designing and running the subspace canceler")
     canceler, cost = subspace_canceler(radio, spec.symbol_delay, NOISE)
     subspace = trial(canceler)
-    _log.info("designing and running the conventional canceler (a reconstruction)")
-    conventional = trial(conventional_canceler(spec, radio, NOISE))
     return Comparison(spec, radio.pulse, subspace, conventional, cost)
 
 

@@ -31,20 +31,22 @@ class _Error(NamedTuple):
     mean: Floats
 
     def of(self, response: Complexes) -> Complexes:
-        error = self.weight @ response
+        error = _product(self.weight, response)
         error[:, :, : self.target.shape[2]] -= self.target
         return error
 
     def power(self, response: Complexes, unit: float = 1.0) -> tuple[float, Complexes]:
         error = self.of(response)
         weighed = self.mean[:, None, None] / unit * error
-        return float(np.vdot(error, weighed).real), 2 * adjoint(self.weight) @ weighed
+        return float(np.vdot(error, weighed).real), _product(2 * adjoint(self.weight), weighed)
 
     def penalize(self, penalty: Penalty, response: Complexes) -> tuple[float, Complexes]:
         error = self.of(response)
-        gains, axes = np.linalg.eigh(error @ adjoint(error))
+        gains, axis = _eigen(error)
         value, slopes = penalty(gains)
-        return value, 2 * adjoint(self.weight) @ (axes * slopes[:, None]) @ adjoint(axes) @ error
+        low, high = slopes[:, :1, None], slopes[:, -1:, None]
+        slope = (high + low) * np.eye(gains.shape[1]) + (high - low) * axis
+        return value, _product(_product(adjoint(self.weight), slope), error)
 
     def step(self, response: Complexes) -> float:
         """How far a point must move to change this error by its own size."""
@@ -178,17 +180,16 @@ class Window:
 
     def _pull_back(self, slope: Complexes) -> Floats:
         """The adjoint of `_respond`."""
-        width, back = self._width, self._delays.conj().T
+        width, back = self._width, self._delays.T
         direct, noise = (
-            (back @ part.swapaxes(1, 2).reshape(len(part), -1)).real.reshape(len(self._colour), -1)
+            (back @ adjoint(part).reshape(len(part), -1)).real.reshape(len(self._colour), -1)
             for part in (slope[:, :, :width] @ adjoint(self._heard), slope[:, :, width:])
         )
         taps = (direct[: self._length] + self._colour.T @ noise).reshape(-1, width)
         return np.asarray(linalg.solve_triangular(self._root, taps, "T", check_finite=False))
 
     def _gains(self, point: Floats) -> Floats:
-        error = self._sampled.of(self._respond(point))
-        return np.linalg.eigvalsh(error @ adjoint(error))
+        return _eigen(self._sampled.of(self._respond(point)))[0]
 
     def _fit(self, error: _Error, point: Floats) -> Floats:
         for _ in range(4):  # each pass gains some digits, and small σ needs many
@@ -210,6 +211,23 @@ class Window:
             evaluate, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options
         )
         return np.asarray(start + step * found.x.reshape(start.shape))
+
+
+def _product(left: Complexes, right: Complexes) -> Complexes:
+    """`left @ right` for an inner size of 1 or 2, where `@` spends its time on overhead."""
+    first = left[:, :, :1] * right[:, :1]
+    return first if right.shape[1] == 1 else first + left[:, :, 1:] * right[:, 1:]
+
+
+def _eigen(error: Complexes) -> tuple[Floats, Complexes]:
+    """Squared singular values of one or two rows, rising; and their projectors' difference."""
+    gram = np.vecdot(error[:, None], error[:, :, None])
+    width = gram.shape[1]
+    mean = np.trace(gram, axis1=1, axis2=2).real / width
+    centred = gram - mean[:, None, None] * np.eye(width)
+    radius = np.linalg.norm(centred[:, 0], axis=1)
+    gains = mean[:, None] + radius[:, None] * np.array([-1, 1][:width])
+    return gains, centred / np.maximum(radius, 1e-300)[:, None, None]
 
 
 def _soft_maximum(sharpness: int, gains: Floats) -> tuple[float, Floats]:
