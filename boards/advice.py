@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 
-from ..design import Design, InputError, Spec, design_canceler, override
+from ..design import Design, EcholessError, InputError, Spec, design_canceler, override
 from ..design.schedule.timeline import plan_core
 from .catalog import BOARDS, Board
-from .clocking import board_clocks, is_normalized, shortest_period
+from .chips import Chip
+from .clocking import board_clocks, choose_clock, is_normalized, shortest_period
 from .flow import Report
 
-MOST_CLOCKS = 256
+_MOST_CLOCKS = 256
 _KEY = "hardware.clocks_per_sample"
 _MARGIN = 0.97  # another placement will not reach quite the same speed
 
@@ -29,40 +30,43 @@ def _quietly() -> Iterator[None]:
         log.setLevel(level)
 
 
-def first_fit(design: Design, dsps: int, folds: Iterable[int]) -> Design | None:
+def _folded(spec: Spec, clocks: int) -> Spec:
+    hardware = spec.hardware.model_copy(update={"clocks_per_sample": clocks})
+    return spec.model_copy(update={"hardware": hardware})
+
+
+def _first_fit(design: Design, dsps: int, folds: Iterable[int]) -> Design | None:
     """The design at the first of these `clocks_per_sample` that needs no more DSP blocks."""
-    spec = design.spec
-    for clocks in folds:
-        hardware = spec.hardware.model_copy(update={"clocks_per_sample": clocks})
+    for spec in (_folded(design.spec, clocks) for clocks in folds):
         with _quietly(), suppress(InputError):  # this fold cannot keep the spec's latency
             # Planning is quick, but the whole design has the last word.
-            if plan_core(design.datapath, design.learner, hardware).multipliers <= dsps:
-                folded = design_canceler(override(spec, {_KEY: clocks}))
+            if plan_core(design.datapath, design.learner, spec.hardware).multipliers <= dsps:
+                folded = design_canceler(spec)
                 if folded.multipliers <= dsps:
                     return folded
     return None
 
 
-def _least_fold(design: Design, dsps: int) -> Design | None:
-    """The first fit from the design's own fold upwards."""
-    if design.multipliers <= dsps:
-        return design
-    clocks = design.spec.hardware.clocks_per_sample
+def _least_fold(design: Design, dsps: int, start: int = 1) -> Design | None:
     # Multipliers fall about in proportion, so folds far below that are not worth planning.
-    least = max(clocks + 1, clocks * design.multipliers // dsps // 2)
-    return first_fit(design, dsps, range(least, MOST_CLOCKS + 1))
+    work = design.spec.hardware.clocks_per_sample * (design.multipliers - 1)
+    return _first_fit(design, dsps, range(max(start, work // dsps // 3), _MOST_CLOCKS + 1))
 
 
 def fewest_clocks(spec: Spec, boards: Iterable[Board]) -> list[int | None]:
     """For each board, the least `clocks_per_sample` at which it has enough DSP blocks."""
 
     @cache
-    def unfolded(target: str) -> Design:
+    def designed(target: str) -> Design:
         with _quietly():
-            return design_canceler(override(spec, {_KEY: 1, "hardware.target": target}))
+            return design_canceler(override(spec, {"hardware.target": target}))
 
-    folded = (_least_fold(unfolded(board.chip.target), board.chip.dsps) for board in boards)
-    return [design.spec.hardware.clocks_per_sample if design else None for design in folded]
+    @cache
+    def fewest(chip: Chip) -> int | None:
+        design = _least_fold(designed(chip.target), chip.dsps)
+        return design.spec.hardware.clocks_per_sample if design else None
+
+    return [fewest(board.chip) for board in boards]
 
 
 def _setting(design: Design) -> str:
@@ -75,7 +79,7 @@ def _setting(design: Design) -> str:
 def too_many_multipliers(design: Design, board: Board, top: str, dsps: int) -> str:
     spec, needed = design.spec, design.multipliers
     text = f"the design does not fit: it needs {needed} DSP blocks, and {board.name} has {dsps}."
-    if folded := _least_fold(design, dsps):
+    if folded := _least_fold(design, dsps, spec.hardware.clocks_per_sample + 1):
         text += f" Set {_setting(folded)}."
         hz = spec.signal.sample_rate * shortest_period(folded.spec.hardware.clocks_per_sample, top)
         if hz > 1.5 * board.chip.usual_hz:
@@ -94,28 +98,37 @@ def too_large(design: Design, board: Board, top: str, report: Report) -> str:
         if "DSP" in kind and design.multipliers > available:
             return too_many_multipliers(design, board, top, available)
     counts = ", ".join(f"{used} {kind} of {have}" for kind, (used, have) in report.excess.items())
-    clocks = min(2 * design.spec.hardware.clocks_per_sample, MOST_CLOCKS)
+    clocks = min(2 * design.spec.hardware.clocks_per_sample, _MOST_CLOCKS)
     return (
         f"the design does not fit {board.name}: it needs {counts}. Try {_KEY} = {clocks}, "
         "a shorter echo model or a larger board."
     )
 
 
+def _slower_setting(design: Design, board: Board, top: str, hz: float) -> str:
+    """How to get by with a clock of `hz`, which the PLL can make."""
+    spec = design.spec
+    clocks = spec.hardware.clocks_per_sample
+
+    def slow_enough(fold: int) -> bool:
+        with suppress(EcholessError):
+            return choose_clock(_folded(spec, fold), board, top).pll.hz <= hz
+        return False
+
+    if is_normalized(spec) or (top != "relay" and slow_enough(clocks)):
+        return f"Use --clock {math.floor(hz / 1e3) / 1e3:g}MHz"
+    if slow_enough(clocks):
+        return "Leave out --clock"
+    folds = filter(slow_enough, range(clocks - 1, 0, -1))
+    if unfolded := _first_fit(design, board.chip.dsps, folds):
+        return f"Set {_setting(unfolded)}"
+    return f'Lower signal.sample_rate to "{hz / shortest_period(clocks, top) / 1e6:.9g} MS/s"'
+
+
 def too_slow(design: Design, board: Board, top: str, clock_hz: float, fmax_mhz: float) -> str:
-    spec, safe = design.spec, fmax_mhz * 1e6 * _MARGIN
-    clocks, rate = spec.hardware.clocks_per_sample, spec.signal.sample_rate
-    period = shortest_period(clocks, top)
-    if fmax_mhz * 1e6 > clock_hz:
+    if fmax_mhz > round(clock_hz / 1e6, 2):
         return "the design misses a hold time or a pulse width. Try another --clock."
     text = f"the design misses timing: it reaches {fmax_mhz:g} MHz of {clock_hz / 1e6:g} MHz. "
-    slower = [pll.hz for pll in board_clocks(board) if pll.hz <= safe]
-    if not slower:
-        return text + "Choose a faster board."
-    if is_normalized(spec) or (top != "relay" and rate * period <= slower[-1]):
-        remedy = f"Use --clock {math.floor(slower[-1] / 1e3) / 1e3:g}MHz"
-    else:
-        remedy = f'Lower signal.sample_rate to "{slower[-1] / period / 1e6:.9g} MS/s"'
-        folds = [k for k in range(1, clocks) if rate * shortest_period(k, top) <= slower[-1]]
-        if unfolded := first_fit(design, board.chip.dsps, reversed(folds)):
-            remedy = f"Set {_setting(unfolded)}"
-    return text + remedy + ", or try another --seed" * (fmax_mhz * 1e6 > 0.9 * clock_hz) + "."
+    slower = [pll.hz for pll in board_clocks(board) if pll.hz <= fmax_mhz * 1e6 * _MARGIN]
+    text += _slower_setting(design, board, top, slower[-1]) if slower else "Choose a faster board"
+    return text + ", or try another --seed" * (fmax_mhz * 1e6 > 0.9 * clock_hz) + "."

@@ -73,12 +73,14 @@ def _unfinished(project: Project, folder: Path) -> ToolError:
     )
 
 
-def _fault(report: Report, design: Design, board: Board, top: str, hz: float) -> str | None:
+def _check(report: Report, design: Design, board: Board, top: str, hz: float, work: Path) -> None:
+    logs = f"The logs are in {work}."
     if report.excess:
-        return too_large(design, board, top, report)
-    if report.fmax_mhz and (report.late or report.fmax_mhz < round(hz / 1e6, 2)):
-        return too_slow(design, board, top, hz, report.fmax_mhz)
-    return None
+        raise CheckError(f"{too_large(design, board, top, report)} {logs}")
+    if not report.fmax_mhz:
+        raise ToolError(f"the tools ended with no timing report. {logs}")
+    if report.late or report.fmax_mhz < round(hz / 1e6, 2):
+        raise CheckError(f"{too_slow(design, board, top, hz, report.fmax_mhz)} {logs}")
 
 
 def _run(
@@ -86,14 +88,16 @@ def _run(
 ) -> Build:
     flow, hz = project.flow, clocking.pll.hz
     project.write(work)
-    report, bitstream = flow.run(work), work / flow.bitstream
-    if fault := _fault(report, design, board, top, hz):
+    try:
+        report = flow.run(work)
+        _check(report, design, board, top, hz, work)
+    except BaseException:
         for name in ("top.bit", "top.bin", "top.svf"):  # Vivado writes one whatever the timing
             (work / name).unlink(missing_ok=True)
-        raise CheckError(f"{fault} The logs are in {work}.")
-    if not report.fmax_mhz or not bitstream.is_file() or not bitstream.stat().st_size:
-        lacking = "bitstream" if report.fmax_mhz else "timing report"
-        raise ToolError(f"{flow.name} ended with no {lacking}. Read the logs in {work}.")
+        raise
+    bitstream = work / flow.bitstream
+    if not bitstream.is_file() or not bitstream.stat().st_size:
+        raise ToolError(f"{flow.name} ended with no bitstream. The logs are in {work}.")
     return Build(
         format=_FORMAT,
         board=board.name,

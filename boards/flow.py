@@ -16,8 +16,8 @@ from ..sim.tools import run_tool
 from .tools import PACKAGED, find_tool, variable
 
 _log = logging.getLogger(__name__)
-_SECONDS = 4 * 3600
-_REMINDER_SECONDS = 30
+_SECONDS = 2 * 3600
+_REMINDER_SECONDS = 20
 _LOG_TAIL = 12
 _FROM_ENVIRONMENT = re.compile(r"^\$([A-Z_]+)(?=/)")
 
@@ -33,12 +33,15 @@ class Step:
 
 @dataclass(frozen=True)
 class Report:
-    """`excess` maps each kind of cell that ran out to how many were needed and how many exist."""
+    """`excess` maps each kind of cell that ran out to how many were needed and how many exist.
+
+    `fmax_mhz` is zero if timing was never reported.
+    """
 
     luts: int = 0
     ffs: int = 0
     dsps: int = 0
-    fmax_mhz: float | None = None
+    fmax_mhz: float = 0
     late: bool = False
     excess: dict[str, tuple[int, int]] = field(default_factory=dict)
 
@@ -70,7 +73,7 @@ class Flow:
         """A design that is too large or too slow is reported. Any other failure is raised."""
         for step, command in zip(self.steps, self.commands(), strict=True):
             log = folder / f"{step.tool}.out"
-            with _progress(step):
+            with _progress(step, folder):
                 result = run_tool(command, folder, timeout=_SECONDS, log=log, check=False)
             if result.returncode:
                 report = self.read(folder)
@@ -95,14 +98,15 @@ def _expanded(argument: str) -> str:
 
 
 @contextmanager
-def _progress(step: Step) -> Iterator[None]:
-    start, done = time.monotonic(), threading.Event()
+def _progress(step: Step, folder: Path) -> Iterator[None]:
+    start, done, files = time.monotonic(), threading.Event(), set(folder.iterdir())
 
     def remind() -> None:
-        note = "; on first use it compiles itself, for up to 2 min" * (step.tool in PACKAGED)
         while not done.wait(_REMINDER_SECONDS):
+            # A tool that has started has opened its log.
+            preparing = step.tool in PACKAGED and set(folder.iterdir()) == files
+            note = "; on first use it compiles itself, which takes a minute or two" * preparing
             _log.info("%s has run for %.0f s%s", step.tool, time.monotonic() - start, note)
-            note = ""
 
     _log.info("%s with %s", step.doing, step.tool)
     threading.Thread(target=remind, daemon=True).start()

@@ -27,7 +27,7 @@ def read_nextpnr(folder: Path) -> Report:
         luts=used(_LUTS),
         ffs=used(_FFS) + sum(map(int, inside)),
         dsps=used(_DSPS),
-        fmax_mhz=min(map(float, clocks.values()), default=None),
+        fmax_mhz=min(map(float, clocks.values()), default=0),
         late="ERROR: Max frequency" in log,
         excess={name: count for name, count in cells.items() if count[0] > count[1]},
     )

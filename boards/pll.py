@@ -147,6 +147,7 @@ def _ehxplll(m: Module, port: io.PortLike, pll: Pll, clock: Signal, locked: Sign
 
 def _mmcm(m: Module, port: io.PortLike, pll: Pll, clock: Signal, locked: Signal) -> Instance:
     feedback, made = Signal(name="pll_feedback"), Signal(name="pll_output")
+    clock.attrs["keep"] = "TRUE"  # openXC7's constraint needs the net under this name
     m.submodules.clock_buffer = Instance("BUFG", i_I=made, o_O=clock)
     return Instance(
         "MMCME2_BASE",

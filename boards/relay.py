@@ -90,16 +90,18 @@ class RelayTop(wiring.Component):
             return flag
 
         m.d.comb += core.sample_en.eq(before(0))
-        waiting = Signal.like(core.dac_q)
+        waiting, second = Signal.like(core.dac_q), before(half)
         with m.If(core.sample_en):
             m.d.sync += [self.dac.eq(core.dac_i ^ self._dac_zero), waiting.eq(core.dac_q)]
-        with m.Elif(before(half)):
+        with m.Elif(second):
             m.d.sync += self.dac.eq(waiting ^ self._dac_zero)
         m.d.sync += self.sample_clock.eq(before(rise) | self.sample_clock & ~before(rise + half))
 
         # The pins' registers add one clock on the way out and one on the way back.
-        first, started = Signal.like(self.adc), Signal()
-        with m.If(before(rise + half + 2) & self._seen_rise(m)):
+        # Until the ADC has had a clock edge, its bus means nothing.
+        first, clocked, started = Signal.like(self.adc), Signal(), Signal()
+        m.d.sync += clocked.eq(clocked | self.sample_clock)
+        with m.If(before(rise + half + 2) & clocked):
             m.d.sync += [first.eq(self.adc ^ self._adc_zero), started.eq(1)]
         with m.If(before(rise + period + 2) & started):
             m.d.sync += [core.adc_i.eq(first), core.adc_q.eq(self.adc ^ self._adc_zero)]
@@ -110,9 +112,3 @@ class RelayTop(wiring.Component):
         m.d.sync += glow.eq(Mux(clipped, -1 << _GLOW_BITS, glow + glow[-1]))
         m.d.sync += self.green.eq(core.mode == Mode.RELAY if self._design.learner else 1)
         return m
-
-    def _seen_rise(self, m: Module) -> Signal:
-        """Until the ADC has had a clock edge, its bus means nothing."""
-        seen = Signal()
-        m.d.sync += seen.eq(seen | self.sample_clock)
-        return seen

@@ -25,7 +25,7 @@ def read_vivado(pll: Pll, folder: Path) -> Report:
     short = _EXCESS.findall(read_log(folder / "top.log"))
     excess = {kind: (int(needed), int(available)) for kind, needed, available in short}
     found = _SLACKS.search(read_log(folder / "top_timing.rpt"))
-    if not found or not placed:
+    if excess or not found or not placed:
         return Report(excess=excess)
     slacks = [float(slack) for slack in found.groups()]
     fmax = round(1e3 / (1e9 / pll.hz - slacks[0]), 2)

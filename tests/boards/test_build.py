@@ -1,0 +1,172 @@
+"""The `build` and `boards` commands, with mocks in place of the slow tools."""
+
+import json
+import re
+
+import pytest
+from support import EXAMPLES, example
+
+from echoless.cli.main import main
+from echoless.design import design_canceler
+
+PAPER = EXAMPLES / "paper.toml"
+LOG = """Info: \t        TRELLIS_COMB:   {luts}/  24288     6%
+Info: Max frequency for clock '$glbnet$clk': {fmax} MHz
+"""
+OWN = """
+from amaranth.build import Attrs, Clock, Pins, Resource
+from amaranth.vendor import LatticePlatform
+from amaranth_boards import icebreaker, icestick, upduino_v2
+
+class Mine(LatticePlatform):
+    device, package, speed, default_clk, connectors = "LFE5U-45F", "BG256", "7", "osc", []
+    resources = [
+        Resource("osc", 0, Pins("A7", dir="i"), Clock(16e6), Attrs(IO_TYPE="LVCMOS33")),
+        Resource("led", 0, Pins("B1", dir="o")),
+    ]
+    openfpgaloader_options = ["-c", "ft2232"]
+
+class Dark(Mine):
+    resources = Mine.resources[:1]
+
+class Unloadable(Mine):
+    openfpgaloader_options = []
+
+class Partial(LatticePlatform):
+    device = "LFE5U-45F"
+
+class Inferring(icebreaker.ICEBreakerPlatform):
+    def toolchain_prepare(self, fragment, name, **kwargs):
+        return super().toolchain_prepare(fragment, name, synth_opts="-dsp", **kwargs)
+
+Small, Unclocked = icestick.ICEStickPlatform, upduino_v2.UpduinoV2Platform
+"""
+
+
+@pytest.fixture
+def ecp5(mock):
+    """Returns nextpnr's calls."""
+
+    def install(luts=1500, fmax=150, status=0):
+        mock("yosys")
+        mock("ecppack", "Path('top.bit').write_text('bits')")
+        log = LOG.format(luts=luts, fmax=fmax)
+        return mock("nextpnr-ecp5", f"Path('top.tim').write_text({log!r}); sys.exit({status})")
+
+    return install
+
+
+@pytest.fixture
+def own(tmp_path):
+    (tmp_path / "own_boards.py").write_text(OWN)
+    return tmp_path / "own_boards.py"
+
+
+def test_a_design_that_cannot_fit_names_the_fold_that_can(build, mock, out, capsys):
+    calls = mock("yosys")
+    result = build(PAPER, "icebreaker")
+    assert result.status == 1 and not calls() and not out.exists()
+    named = int(re.search(r"clocks_per_sample = (\d+)", result.err)[1])
+    needs = [
+        design_canceler(example(hardware={"target": "ice40", "clocks_per_sample": k})).multipliers
+        for k in (named - 1, named)
+    ]
+    assert needs[0] > 8 >= needs[1]
+
+    assert main(["boards", str(PAPER)]) == 0
+    rows = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines()[1:]}
+    assert len(rows) == 8
+    assert (rows["icebreaker"][2], rows["icebreaker"][-1]) == ("8", str(named))
+    assert (rows["ulx3s-85f"][2], rows["ulx3s-85f"][-1]) == ("156", "1")
+
+
+def test_only_a_change_builds_again(build, ecp5, small, out):
+    calls = ecp5()
+
+    def runs(*options):
+        before = len(calls())
+        assert build(small, "OrangeCrab", *options).status == 0
+        return len(calls()) - before
+
+    assert runs() == 1
+    small.write_text(small.read_text() + "# only a comment\n")
+    (out / "build.json").unlink()
+    assert runs() == 0
+    bitstream = out / json.loads((out / "build.json").read_text())["bitstream"]
+    bitstream.write_text("damaged")
+    assert runs() == 1 and bitstream.read_text() == "bits"
+    calls = ecp5(fmax=151.5)  # another tool
+    assert runs() == 1
+    assert runs("--seed", "7") == 1 and calls()[-1][-2:] == ["--seed", "7"]
+    assert runs("--seed", "7", "--set", "frontend.gain=11") == 1
+    assert sorted(path.name for path in out.iterdir()) == ["build.json", "orangecrab-selftest"]
+
+
+@pytest.mark.parametrize(
+    ("tool", "status", "words"),
+    [
+        ({"luts": 30000, "status": 1}, 1, "needs 30000 TRELLIS_COMB of 24288"),
+        ({"fmax": 99.9}, 1, "misses timing"),  # though the tool was content
+        ({"fmax": 60, "status": 1}, 2, "nextpnr-ecp5 failed"),  # an estimate is not a miss
+    ],
+)
+def test_a_failure_is_told_apart(build, ecp5, small, out, tool, status, words):
+    ecp5(**tool)
+    result = build(small, "ulx3s-25f")
+    assert result.status == status and words in result.err
+    assert (out / "ulx3s-25f-selftest-unfinished" / "top.tim").exists()
+    assert not [*out.rglob("*.bit"), *out.rglob("build.json")]
+
+
+def test_programming(build, ecp5, mock, small):
+    calls = ecp5()
+    result = build(small, "ulx3s-85f", "--program")
+    assert result.status == 2 and "OPENFPGALOADER" in result.err and not calls()
+
+    loads = mock("openFPGALoader", "assert Path(args[-1]).read_text() == 'bits'")
+    assert build(small, "ulx3s-85f", "--program").status == 0
+    assert build(small, "ulx3s-85f", "--program", "--clock", "200 MHz").status == 1
+    assert loads() == [["-b", "ulx3s", "top.bit"]]
+
+    mock("openFPGALoader", "sys.exit('JTAG init failed')")
+    result = build(small, "ulx3s-85f", "--program")
+    assert result.status == 2 and "JTAG init failed" in result.err and "top.bit" in result.out
+
+
+def test_a_platform_of_ones_own(build, ecp5, mock, small, out, own, monkeypatch):
+    calls, loads = ecp5(), mock("openFPGALoader")
+    assert build(small, f"{own}:Mine", "--program").status == 0
+    assert "--45k --package CABGA256 --speed 7" in " ".join(calls()[0])
+    assert 'SITE "A7"' in (out / "mine-selftest" / "top.lpf").read_text()
+    assert loads() == [["-c", "ft2232", "top.bit"]]
+    monkeypatch.syspath_prepend(own.parent)
+    assert "nothing has changed" in build(small, "own_boards:Mine").err
+
+
+@pytest.mark.parametrize(
+    ("board", "options", "words"),
+    [
+        ("ulx3s-85", (), "Did you mean ulx3s-85f?"),
+        ("absent.py:Mine", (), "cannot load absent.py"),
+        ("{}:Absent", (), "is not an Amaranth platform"),
+        ("{}:Partial", (), "must be complete"),
+        ("{}:Small", (), "iCE40HX1K is not supported"),
+        ("{}:Unclocked", (), "has no clock pin"),
+        ("{}:Dark", (), "cannot show a verdict"),
+        ("{}:Unloadable", ("--program",), "openfpgaloader_options"),
+        ("{}:Inferring", (), "-dsp miscompiles"),
+        ("ulx3s-85f", ("--clock", "80"), "with its unit"),
+        ("ulx3s-85f", ("--clock", "nan"), "with its unit"),
+        ("ulx3s-85f", ("--seed", "-1"), "out of range"),
+    ],
+)
+def test_bad_input_is_refused(build, small, out, own, board, options, words):
+    result = build(small, board.format(own), "--set", "hardware.clocks_per_sample=8", *options)
+    assert result.status == 2 and words in result.err
+    assert not out.exists()
+
+
+def test_a_folder_of_the_users_is_never_replaced(build, small, out):
+    (out / "ulx3s-85f-selftest").mkdir(parents=True)
+    result = build(small, "ulx3s-85f")
+    assert result.status == 2 and "is in the way" in result.err
