@@ -19,7 +19,8 @@ def design_lines(design: "Design") -> dict[str, str]:
     lines = {
         "echo": f"{design.echo_db:+.1f} dB relative to the wanted signal",
         "gamma": f"{design.gamma:.5g} optimal, {design.gamma_fir:.5g} as an FIR "
-        f"({design.gamma_fir / design.gamma - 1:+.1%}), at noise {design.noise:.3g}",
+        f"({design.gamma_fir / design.gamma - 1:+.1%}), at noise {design.noise:.3g}; "
+        f"waveform cost J {design.waveform_cost:.3g}",
         "predicted EVM": f"{design.predicted_evm_db:.1f} dB for {spec.signal.modulation}; "
         f"the converters' floor is {design.floor_evm_db:.1f} dB",
         "word lengths": ", ".join(f"{word} {bits}" for word, bits in design.word_lengths.items()),
@@ -43,8 +44,8 @@ def hardware_lines(design: "Design") -> dict[str, str]:
 def verification_lines(result: "Verification") -> dict[str, str]:
     cosimulation = result.cosimulation
     return {
-        "RTL": f"bit-true on all {cosimulation.cycles:,} cycles; within {cosimulation.deviation:.1f} "
-        f"DAC steps of floating point (bound {cosimulation.bound:.1f})",
+        "RTL": f"bit-true on all {cosimulation.cycles:,} cycles; "
+        f"within {cosimulation.deviation:.1f} DAC steps of floating point (bound {cosimulation.bound:.1f})",
         "measured EVM": f"{result.evm_db:.1f} dB over {len(result.run.dac) - result.settled:,} "
         f"samples, at a delay of {result.measured_delay}",
     }

@@ -6,7 +6,7 @@ from dataclasses import replace
 from .adaptation.tuning import build_learner
 from .advice import explain
 from .arrays import decibels
-from .control.equalizer import equalizer_gamma
+from .control.equalizer import equalizer_gamma, waveform_cost
 from .errors import InputError
 from .fixed.budget import WORDS, Budget
 from .floating import design_floating
@@ -21,6 +21,7 @@ _BUDGET_NAMES = {
     "symbol": "symbol_rounding",
     "basis": "basis_rounding",
 }
+_BOTH_PARTS = ("adc_noise", "dac_noise", "residual_rounding", "symbol_rounding")
 
 
 def design_canceler(spec: Spec) -> Design:
@@ -51,6 +52,11 @@ def design_canceler(spec: Spec) -> Design:
     if floating.tracking and (bias := tracker.prefix_bias(chain.delay * chain.n + latency)):
         errors["prefix_bias"] = bias
 
+    floor = floating.floor
+    if chain.silent_q and not learner:
+        floor -= (errors["adc_noise"] + errors["dac_noise"]) / 2
+        errors |= {name: errors[name] / 2 for name in _BOTH_PARTS}
+
     rounded = replace(chain, equalizer=path.equalizer_taps(), pulse=path.pulse_taps())
     loop_gain = rounded.loop_gain(budget.mismatch(path), latency)
     if loop_gain >= 1:
@@ -73,9 +79,10 @@ def design_canceler(spec: Spec) -> Design:
         gamma_quantized=equalizer_gamma(
             radio, chain.delay, floating.noise, path.prefilter(), rounded.equalizer
         ),
+        waveform_cost=waveform_cost(radio, chain.delay, path.prefilter(), rounded.equalizer),
         latency=latency,
         predicted_evm_db=decibels(evm),
-        floor_evm_db=decibels(floating.floor),
+        floor_evm_db=decibels(floor),
         echo_db=decibels(echo),
         residual_loop_gain=loop_gain,
         budget_db={name: decibels(error) for name, error in errors.items()},

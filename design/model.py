@@ -7,6 +7,7 @@ import numpy as np
 from .adaptation.learner import LEAD, Mode
 from .adaptation.model import Burst, LearnerModel
 from .arrays import Array, Ints
+from .errors import InputError
 from .fixed.models import EchoModel, FirModel, GuardModel
 from .result import Design
 
@@ -18,13 +19,20 @@ class _Forward:
         path = design.datapath
         self.echo = EchoModel(path.echo, floating)
         self.equalizer = FirModel(path.equalizer, floating)
-        self._guard = GuardModel(design.spec.frontend.adc_bits, path.echo.adc_memory)
+        bits = path.echo.fir.output_bits if design.blanks_saturation else None
+        self._guard = GuardModel(design.spec.frontend.adc_bits, path.echo.adc_memory, bits)
         self._pulse = FirModel(path.pulse, floating)
         self.waiting: Array = np.zeros((design.latency, 2), np.float64 if floating else np.int64)
 
-    def step(self, adc: Array, dac: Array) -> tuple[Array, Array, Array]:
+    def step(
+        self, adc: Array, dac: Array, blanked: Array | None = None
+    ) -> tuple[Array, Array, Array]:
         """The pulse filter's words for these samples; the residual; where it was blanked."""
-        residual, blanked = self._guard.step(adc, self.echo.step(adc, dac))
+        residual = self.echo.step(adc, dac)
+        if blanked is None:
+            residual, blanked = self._guard.step(adc, residual)
+        else:  # a shadow must not decide otherwise at the very edge of saturation
+            residual = np.where(blanked[:, None], 0, residual)
         words = np.concatenate([self.waiting, self._pulse.step(self.equalizer.step(residual))])
         self.waiting = words[len(adc) :]
         return words[: len(adc)], residual, blanked
@@ -58,6 +66,16 @@ class CoreModel:
 
     def load(self, echo: Sequence[int], equalizer: Sequence[int], offset: Sequence[int]) -> None:
         """Switch to other run-time taps, as the register bank does on a symbol boundary."""
+        echo_fir, second = self._design.datapath.echo.fir, self._design.datapath.equalizer
+        if not echo_fir.offset_bits:
+            raise InputError("this core's taps cannot be loaded. Set hardware.registers = true.")
+        for name, words, count, limit in (
+            ("echo", echo, len(list(echo_fir.registers())), (1 << echo_fir.tap_bits - 1) - 1),
+            ("equalizer", equalizer, len(list(second.registers())), (1 << second.tap_bits - 1) - 1),
+            ("offset", offset, 2, 1 << echo_fir.offset_bits - 1),
+        ):
+            if len(words) != count or max(map(abs, words)) > limit:
+                raise InputError(f"the {name} does not fit. Give {count} words within ±{limit}.")
         for path in self._paths:
             path.echo.filter.load(echo, offset)
             path.equalizer.load(equalizer)
@@ -90,8 +108,9 @@ class CoreModel:
         return np.asarray(words[0])
 
     def _advance(self, adc: Array, dac: Array) -> list[Array]:
-        outputs = [path.step(adc, dac) for path in self._paths]
+        outputs = [self._paths[0].step(adc, dac)]
         _, residual, blanked = outputs[0]
+        outputs += [shadow.step(adc, dac, blanked) for shadow in self._paths[1:]]
         words = [output[0] for output in outputs]
         if self._learner and len(adc):
             decided = np.concatenate([self._modes, self._learner.watch(residual, blanked)])

@@ -18,6 +18,7 @@ class Design:
     gamma: float
     gamma_fir: float
     gamma_quantized: float
+    waveform_cost: float
     latency: int
     predicted_evm_db: float
     floor_evm_db: float
@@ -48,6 +49,16 @@ class Design:
     def multipliers(self) -> int:
         """DSP blocks on the spec's target; on `generic`, multiplications."""
         return self.plan.multipliers
+
+    @property
+    def blanks_saturation(self) -> bool:
+        """Whether the guard also zeroes saturated residuals.
+
+        A polynomial runs away past the peaks that it was fitted on, where a real amplifier only
+        saturates, so the loop can howl without clipping the ADC. A learner needs saturated
+        residuals to train on, and has a howl guard of its own.
+        """
+        return bool(self.datapath.echo.basis) and not self.learner
 
     @cached_property
     def plan(self) -> CorePlan:

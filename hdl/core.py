@@ -13,7 +13,7 @@ from .lms import Lms
 from .mac import Mac
 from .operands import select
 from .ports import drive, parts, tap_values
-from .taps import Switch, control_signature, negatable, tap_registers
+from .taps import Switch, control_signature, tap_registers
 from .ticker import Ticker
 
 
@@ -65,6 +65,7 @@ class Core(wiring.Component):
             path.echo.fir.output_bits,
             lag=samples(plan.echo.fir.done, clocks),
             memory=path.echo.adc_memory,
+            saturation=design.blanks_saturation,
             clocks_per_sample=clocks,
             _ready=plan.echo.fir.done,
         )
@@ -140,17 +141,17 @@ class Core(wiring.Component):
         fir, second = path.echo.fir, path.equalizer
         switch = self._add(m, "switch", Switch(self._design.plan, self._clocks))
         drive(m, [switch.load, control.loading], [control.load, switch.loading])
-        drive(m, list(control.echo_taps), taps)
+        m.d.comb += control.echo_taps.eq(echo.taps)
         offset = tap_registers(m, "offset", echo.offset, list(fir.offset), fir.offset_bits)
         weights = tap_registers(m, "weight", equalizer.taps, tap_values(second), second.tap_bits)
-        loaded = [negatable(word) for word in control.echo_shadow]
+        loaded = list(control.echo_shadow)
         with m.If(switch.echo):
             words = [*loaded, *control.offset_shadow]
             m.d.sync += [tap.eq(word) for tap, word in zip(taps + offset, words, strict=True)]
         with m.If(switch.equalizer):
-            words = [negatable(word) for word in control.equalizer_shadow]
+            words = list(control.equalizer_shadow)
             m.d.sync += [tap.eq(word) for tap, word in zip(weights, words, strict=True)]
         if lms:
             drive(m, list(lms.loaded), loaded[: len(lms.loaded)])
-            controls = [switch.echo, control.freeze, control.mute, control.retrain]
+            controls = [switch.learner, control.freeze, control.mute, control.retrain]
             drive(m, [lms.load, lms.freeze, lms.pause, lms.retrain], controls)

@@ -67,6 +67,7 @@ class ClipGuard(wiring.Component):
 
     It takes `adc` on each `sample_en`, and residual n at strobe n + `lag`, as from an
     `EchoSubtractor` of that latency. A clipped word spoils `memory` later residuals too.
+    With `saturation`, it also zeroes a residual at either end of its range.
     `guarded` and `blanked` for sample n are there at strobe n + `latency`.
     """
 
@@ -77,13 +78,14 @@ class ClipGuard(wiring.Component):
         *,
         lag: int,
         memory: int = 0,
+        saturation: bool = False,
         clocks_per_sample: int = 1,
         _ready: int | None = None,
     ) -> None:
         if lag < 1 or memory < 0 or min(adc_bits, residual_bits) < 2:
             raise InputError("a clip guard needs a lag of 1 or more, and words of 2 bits or more.")
         self._clocks = checked_clocks(clocks_per_sample)
-        self._memory = memory
+        self._memory, self._saturation = memory, saturation
         self._ready = _ready or lag * clocks_per_sample
         self.latency = samples(self._ready + 1, clocks_per_sample)
         super().__init__(
@@ -98,7 +100,8 @@ class ClipGuard(wiring.Component):
 
     def model(self) -> GuardModel:
         """The bit-true model, without the latency."""
-        return GuardModel(len(self.adc.i), self._memory)
+        bits = len(self.residual.i) if self._saturation else None
+        return GuardModel(len(self.adc.i), self._memory, bits)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -111,6 +114,9 @@ class ClipGuard(wiring.Component):
         flag = ticker.register("clipped", at_end, when=ticker.strobe(late, self._clocks))
         clipped = ticker.line("clipped", flag, self._clocks, 1 + late)
         blank = Cat(clipped.at(self._ready, age) for age in range(self._memory + 1)).any()
+        if self._saturation:
+            end = 1 << len(self.residual.i) - 1
+            blank |= Cat(word.matches(-end, end - 1) for word in parts(self.residual)).any()
         arrival = ticker.strobe(self._ready, self._clocks)
         ticker.update(self.blanked, blank, arrival)
         for guarded, residual in zip(parts(self.guarded), parts(self.residual), strict=True):

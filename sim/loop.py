@@ -9,6 +9,7 @@ from scipy import signal
 
 from ..design import CoreModel, Design, InputError, Spec
 from ..design.arrays import Array, Complexes, Ints, decibels, power, to_complex
+from ..design.radio import terminal_channel
 from ..hdl import core_verilog
 from .analog import Analog, source_waveform
 from .harness import Harness
@@ -29,7 +30,7 @@ class Run:
     def relayed(self) -> Complexes:
         """The DAC waveform, through the channel after the relay if the spec has one."""
         sent = to_complex(self.dac) * self.design.dac_lsb
-        return np.convolve(sent, to_complex(self.design.spec.channel.after))[: len(sent)]
+        return np.convolve(sent, terminal_channel(self.design.spec))[: len(sent)]
 
     def error(self, delay: int | None = None) -> Complexes:
         """`x[n] - s[n - delay]`, where the source before this stretch counts as zero."""

@@ -69,5 +69,5 @@ class Learner:
 
     @property
     def settling(self) -> int:
-        """Samples from a reset to the last gear."""
-        return self.block * sum(gear.blocks for gear in self.gears[:-1])
+        """Samples from a reset until the last gear has had its time."""
+        return self.block * sum(gear.blocks for gear in self.gears)

@@ -61,6 +61,11 @@ class Tracker:
         return float(np.mean(self._sent * self._shaping**2))
 
     @cached_property
+    def typical(self) -> float:
+        """The mean rate of the modes while relaying, for each unit of step."""
+        return float(np.mean(self._sent * self._shaping))
+
+    @cached_property
     def _modes(self) -> tuple[Floats, Complexes, Complexes, Complexes]:
         """Each mode's rate and shape; in those modes, the gradient's noise and the EVM weight."""
         chain, n = self.chain, self.chain.n

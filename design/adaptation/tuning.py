@@ -90,9 +90,9 @@ def build_learner(tracker: Tracker, step: float, path: Datapath) -> tuple[Learne
     def exponent(value: float) -> int:
         return int(np.floor(np.log2(value / unit)))
 
-    def blocks(k: int) -> int:
+    def blocks(k: int, rate: float) -> int:
         """Two time constants, which take a gear's error down to the next one's."""
-        return max(6, int(np.ceil(2 / (unit * 2.0**k * collect * power))))
+        return max(6, int(np.ceil(2 / (unit * 2.0**k * collect * rate))))
 
     top = exponent(_MAX_BLOCK_GAIN / collect / tracker.fastest)
     last = min(exponent(step * np.sqrt(2)), top)
@@ -107,10 +107,10 @@ def build_learner(tracker: Tracker, step: float, path: Datapath) -> tuple[Learne
     wait = 2 + (tracker.lags[-1] + LEAD) // block
     gears = [Gear(Mode.MUTE, 0, wait)]
     for k in range(first, relay - 1, -1):
-        length = 24 + wait if k == first else blocks(k)
+        length = 24 + wait if k == first else blocks(k, power)
         gears.append(Gear(Mode.TRAIN, k + drop + fraction, length))
     for k in range(max(relay - 1, last), last - 1, -1):
-        gears.append(Gear(Mode.RELAY, k + drop + fraction, blocks(k)))
+        gears.append(Gear(Mode.RELAY, k + drop + fraction, blocks(k, tracker.typical)))
 
     mean_size = 2 * np.sqrt(2 / np.pi) * error_rms
     tone_lags, likeness = _tone_lags(chain)

@@ -68,6 +68,15 @@ class Chain:
         shares = (1.0, 0.0) if is_real(self.modulation) and self.modulation != "ofdm-bpsk" else 0.5
         return float(np.sum(response**2 * shares)) / self.n / self.radio.signal_power
 
+    @property
+    def silent_q(self) -> bool:
+        """Whether Q is zero all round the loop, and so never rounded: BPSK in a real radio."""
+        radio = self.radio
+        responses = [r.num for r in (radio.source, radio.echo, *radio.distortion.values())]
+        crossed = max(np.abs(taps[:, 1, 0]).max() for taps in (*responses, self.equalizer))
+        stirred = crossed > 1e-6 or radio.noise_power or radio.dc.imag
+        return self.modulation == "bpsk" and not stirred
+
     def leak(self, residual: Floats) -> float:
         """The error that a response from the symbols to the residual adds."""
         return self.driven(self.received(self.symbols(residual)))

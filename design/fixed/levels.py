@@ -131,6 +131,11 @@ def choose_levels(spec: Spec, chain: Chain, adc_lsb: float, tracking: float) -> 
     residual = peaks([chain.wanted], n, modulation, residual_noise)
     least = _HOWL_HEADROOM if spec.adaptation.enabled else _ROOMY
     residual_level = _inner(residual, 1e-3 * error / chain.residual_gain, least)
+    if radio.distortion:
+        # The guard zeroes a saturated residual, so the whole peak is lost and not just its tip.
+        lost = residual.chance * residual.levels**2 * chain.residual_gain
+        rare = (lost <= _SPARE * error) & (residual.levels >= residual_level)
+        residual_level = float(residual.levels[np.argmax(rare)])
     symbol = peaks([to_symbols], 1, modulation, relayed_noise / chain.symbol_gain)
     symbol_level = _inner(symbol, 1e-3 * error / chain.symbol_gain, _ROOMY)
     if chosen.residual_headroom:

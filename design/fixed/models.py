@@ -111,9 +111,13 @@ class EchoModel:
 
 
 class GuardModel:
-    """The clip guard: zero each residual that holds an ADC word at either end of its range."""
+    """The clip guard: zero each residual that holds an ADC word at either end of its range.
 
-    def __init__(self, adc_bits: int, memory: int) -> None:
+    With `residual_bits`, also each residual at either end of its own.
+    """
+
+    def __init__(self, adc_bits: int, memory: int, residual_bits: int | None = None) -> None:
+        self._residual_bits = residual_bits
         self._limit = 1 << adc_bits - 1
         self._history = History(memory, np.bool_, columns=1)
 
@@ -123,4 +127,8 @@ class GuardModel:
         joined = self._history.extend(clipped)
         for age in range(self._history.depth):
             clipped = clipped | joined[age : age + len(adc)]
+        if self._residual_bits:
+            limit = 1 << self._residual_bits - 1
+            at_end = (residual <= -limit) | (residual >= limit - 1)
+            clipped = clipped | at_end.any(axis=1, keepdims=True)
         return np.where(clipped, 0, residual), clipped[:, 0]
