@@ -1,6 +1,6 @@
 """The vendors' DSP blocks, each set up as a signed multiplier with its own registers."""
 
-from amaranth import ClockSignal, Const, Instance, Module, ResetSignal, Signal, Value, signed
+from amaranth import Cat, ClockSignal, Const, Instance, Module, ResetSignal, Signal, Value, signed
 
 
 def _extended(m: Module, value: Value, bits: int, name: str) -> Signal:
@@ -66,8 +66,12 @@ DSP48_BITS = 48
 def dsp48e1(
     m: Module, name: str, a: Value, b: Value, enable: Value, addend: Value | None = None
 ) -> Value:
-    """7 series: `a·b` after the A, B and M registers; with an addend, its sum after P too."""
+    """7 series: `a·b` after the A, B and M registers; with an addend, its sum after P too.
+
+    Only as many bits of the sum are right as the addend has.
+    """
     result = Signal(signed(DSP48_BITS), name=f"{name}_p")
+    c = Const(0) if addend is None else addend
     unused = "ADREG ALUMODEREG CARRYINREG CARRYINSELREG CREG DREG INMODEREG OPMODEREG"
     m.submodules[name] = Instance(
         "DSP48E1",
@@ -80,7 +84,7 @@ def dsp48e1(
         **{f"i_RST{register}": ResetSignal() for register in "ABMP"},
         i_A=_extended(m, a, 30, f"{name}_a"),
         i_B=_extended(m, b, 18, f"{name}_b"),
-        i_C=_extended(m, Const(0) if addend is None else addend, DSP48_BITS, f"{name}_c"),
+        i_C=Cat(c, Const(0, DSP48_BITS - len(c))),
         i_OPMODE=Const(0b011_01_01, 7),  # Z = C, and X and Y are the multiplier's halves
         **_tied(25, "D"),
         **_tied(30, "ACIN"),

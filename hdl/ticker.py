@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 
 from amaranth import Const, Module, Mux, Shape, Signal, Value, signed, unsigned
 from amaranth.lib.memory import Memory
@@ -83,8 +84,10 @@ class Ticker:
         """Low until `tick`, and high from then on."""
         if tick <= 0:
             return Const(1)
-        wait = Signal(signed(signed_bits(tick)), init=tick - 1, name="warm_up")
-        self.update(wait, wait - 1, ~wait[-1])
+        # Counting up: on iCE40, a preset down counter has its carry chain cut at every bit.
+        bits = (tick - 1).bit_length()
+        wait = Signal(bits + 1, init=(1 << bits) - tick, name="warm_up")
+        self.update(wait, wait + 1, ~wait[-1])
         return wait[-1]
 
     def line(self, name: str, word: Value, period: int, ready: int, init: int = 0) -> "Line":
@@ -130,7 +133,7 @@ class Line:
         if len(positions) == 1:
             return
         shift = self._ticker.strobe(self.ready - 1, self.period)
-        for first, last in zip(positions, positions[1:], strict=False):
+        for first, last in pairwise(positions):
             if last - first > _MAX_REGISTER_RUN and not self._init:
                 self._ring(first, last, shift)
             else:

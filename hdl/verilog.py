@@ -13,7 +13,7 @@ from ..design.spec.schema import checked_module_name
 # Amaranth relies on Verilog's width rules, and gives registers initial values.
 _WAIVERS = (
     "WIDTHEXPAND WIDTHTRUNC PROCASSINIT UNUSEDSIGNAL DECLFILENAME CASEOVERLAP CASEINCOMPLETE "
-    "PINMISSING SYNCASYNCNET"
+    "PINMISSING SYNCASYNCNET VARHIDDEN"
 )
 
 _ATTRIBUTES = "generator top src amaranth.hierarchy amaranth.decoding full_case"

@@ -34,7 +34,16 @@ def _compile(verilog: str, top: str, ports: str) -> ctypes.CDLL:
             verilator_program(),
             *VERILATOR_FLAGS,
             *["--cc", "--exe", "--build", "-O3", "--top-module", top, "--prefix", "Vtop"],
-            *["--Mdir", ".", "--output-split", "0", "--output-split-cfuncs", "400", "-o", "bench.so"],
+            *[
+                "--Mdir",
+                ".",
+                "--output-split",
+                "0",
+                "--output-split-cfuncs",
+                "400",
+                "-o",
+                "bench.so",
+            ],
             *["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"],
             *["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", "top.v", "harness.cpp"],
         ]

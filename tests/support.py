@@ -1,7 +1,9 @@
 """What tests in every folder share."""
 
+from functools import cache
 from pathlib import Path
 
+from echoless.design import design_canceler
 from echoless.design.spec import load_spec, override
 
 ROOT = Path(__file__).parent.parent
@@ -13,3 +15,11 @@ def example(name="paper", **changes):
     """An example spec. A double underscore in a keyword stands for a dot."""
     spec = load_spec(EXAMPLES / f"{name}.toml")
     return override(spec, {key.replace("__", "."): value for key, value in changes.items()})
+
+
+def designed(name="paper", **changes):
+    """The design of an example spec, made once in each process."""
+    return _design(example(name, **changes))
+
+
+_design = cache(design_canceler)

@@ -67,6 +67,8 @@ class DirectCore(wiring.Component):
         m = Module()
         path, enable = self._path, self.sample_en
         residual = _direct(m, path.echo.fir, [parts(self.adc), parts(self.dac)], enable)
-        symbols = _stuffed(m, _direct(m, path.equalizer, [residual], enable), path.pulse.up, 2, enable)
+        symbols = _stuffed(
+            m, _direct(m, path.equalizer, [residual], enable), path.pulse.up, 2, enable
+        )
         drive(m, parts(self.dac), _direct(m, path.pulse, [symbols], enable))
         return m

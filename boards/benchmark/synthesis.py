@@ -21,7 +21,12 @@ SYNTHESIS = {
 }
 DSP_CELLS = {"ecp5": "MULT18X18D", "ice40": "SB_MAC16", "xilinx7": "DSP48E1"}
 # LUTs that each Xilinx cell occupies, memories and inverters included.
-_XILINX_LUTS = {"LUT[1-6]|INV|SRLC?(16|32)E": 1, r"RAM(32|64)M": 4, "RAM(32|64)X1D": 2, "RAM128X1D": 4}
+_XILINX_LUTS = {
+    "LUT[1-6]|INV|SRLC?(16|32)E": 1,
+    r"RAM(32|64)M": 4,
+    "RAM(32|64)X1D": 2,
+    "RAM128X1D": 4,
+}
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,9 @@ class Registered(wiring.Component):
         ports = port_names(block)
         members = [member for _, member, _ in block.signature.flatten(block)]
         flows = dict(zip(ports, (member.flow for member in members), strict=True))
-        self._inputs = Cat(v for name, v in ports.items() if flows[name] == In and name != "sample_en")
+        self._inputs = Cat(
+            v for name, v in ports.items() if flows[name] == In and name != "sample_en"
+        )
         self._outputs = Cat(value for name, value in ports.items() if flows[name] == Out)
         width = 1 if serial else len(self._inputs)
         super().__init__({"sample_en": In(1), "given": In(width), "seen": Out(len(self._outputs))})
@@ -105,7 +112,15 @@ def place(part: Part, cells: dict[str, int], mhz: float, seed: int, folder: Path
     """Place and route the folder's netlist, aiming at `mhz`."""
     report = f"report-{seed}.json"
     command = [find_tool(f"nextpnr-{part.family}"), *part.arguments, "--json", "netlist.json"]
-    command += ["--freq", f"{mhz:g}", "--seed", str(seed), "--timing-allow-fail", "--report", report]
+    command += [
+        "--freq",
+        f"{mhz:g}",
+        "--seed",
+        str(seed),
+        "--timing-allow-fail",
+        "--report",
+        report,
+    ]
     run_tool(command, folder, timeout=_SECONDS, log=folder / f"nextpnr-{seed}.log")
     result = json.loads((folder / report).read_text())
     logic = "TRELLIS_COMB" if part.family == "ecp5" else "ICESTORM_LC"
