@@ -30,8 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     systems = design_systems(spec, noise)
     path = arguments.output / "systems.mat"
     systems.save(path)
-    print(
-        f"gamma {systems.gamma:.5g} at noise {noise:.4g}; waveform cost J {systems.waveform_cost:.3g}"
-    )
+    print(f"gamma {systems.gamma:.5g} at noise {noise:.4g}")
+    print(f"waveform cost J {systems.waveform_cost:.3g}")
     print(f"plant: {systems.plant.nstates} states; controller: {systems.controller.nstates} states")
     print(f"Wrote {path}")

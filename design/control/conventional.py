@@ -105,7 +105,7 @@ def _front_end(spec: Spec, width: int) -> tuple[System, System]:
         taps = to_matrices(to_complex(before))[:, :width, :width]
         return beside(*[branch] * width), realize_transposed(taps)
     parts = [_continuous(entry, rate) for row in entries(spec.frontend.antialias) for entry in row]
-    matrix = series(static(np.vstack([eye, eye])), beside(*parts), static(np.kron(eye, [[1, 1]])))
+    matrix = series(static(np.vstack([eye, eye])), beside(*parts), static(eye.repeat(2, axis=1)))
     if not before[:, 1].any():
         return matrix, realize_transposed(before[:, :1, None] * eye)
     # Unequal branches do not commute with a turn, so F hears the source both ways.

@@ -86,13 +86,17 @@ def _input_size(heard: Floats) -> Floats:
     """R with |R·w|² = |w|² + |v|², where v hides w from the ADC; w runs backwards from 0."""
     past, _, width = heard.shape
     size = past * width
-    rows = np.linalg.qr(heard.transpose(1, 0, 2).reshape(-1, size), mode="r")
+    rows = _upper(heard.transpose(1, 0, 2).reshape(-1, size))
     # The matrix is block Toeplitz, so the factor for 2k times follows from that for k.
     times = 1
     while times < past:
         shift = times * width
         older = np.zeros((min(len(rows), size - shift), size))
         older[:, shift:] = rows[: len(older), : size - shift]
-        rows = np.linalg.qr(np.vstack([rows, older]), mode="r")
+        rows = _upper(np.vstack([rows, older]))
         times *= 2
-    return np.linalg.qr(np.vstack([rows, np.eye(size)]), mode="r")
+    return _upper(np.vstack([rows, np.eye(size)]))
+
+
+def _upper(matrix: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -35,7 +35,7 @@ def adjoint(matrices: Complexes) -> Complexes:
 def largest_gain(matrices: Complexes) -> Floats:
     """The largest singular value of each matrix."""
     wide = matrices if matrices.shape[-2] <= matrices.shape[-1] else adjoint(matrices)
-    return np.sqrt(np.linalg.eigvalsh(wide @ adjoint(wide))[..., -1])
+    return np.asarray(np.sqrt(np.linalg.eigvalsh(wide @ adjoint(wide))[..., -1]))
 
 
 def peak(gain: Callable[[Floats], Floats], angles: Floats) -> float:

@@ -83,7 +83,7 @@ def beside(*systems: System) -> System:
 
 def both_branches(system: System) -> System:
     """A system of the I branch alone, applied alike to I and Q."""
-    return System(*(np.kron(part, np.eye(2)) for part in system))
+    return System(*(np.kron(part, np.eye(2)).astype(float) for part in system))
 
 
 def series(*systems: System) -> System:
