@@ -51,7 +51,9 @@ class SelfTest(wiring.Component):
         m.domains.tested = ClockDomain(local=True)
         core = Core(self._design)
         m.submodules.core = DomainRenamer("tested")(core)
-        reset = delayed(m, "core_reset", resting, _FETCH)
+        # The last stages are apart, since one of them drives the reset of every register.
+        soon = delayed(m, "starting", ~resting, _FETCH - 1, reset=True)
+        reset, playing = delayed(m, "core_reset", ~soon), delayed(m, "playing", soon, reset=True)
         strobe = beat if isinstance(beat, Const) else delayed(m, "strobe", beat, _FETCH)
         m.d.comb += [
             ClockSignal("tested").eq(ClockSignal()),
@@ -59,7 +61,6 @@ class SelfTest(wiring.Component):
             core.sample_en.eq(strobe),
             Cat(core.adc_i, core.adc_q).eq(self._play(m, beat, resting)),
         ]
-        playing = delayed(m, "playing", ~resting, _FETCH, reset=True)
         self._check(m, Cat(core.dac_i, core.dac_q), strobe, playing)
 
         m.submodules.uart = uart = Announcer(self._divisor)

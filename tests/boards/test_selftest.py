@@ -77,9 +77,9 @@ def test_one_wrong_dac_bit_fails_for_good(small, tmp_path, sample):
     design = design_canceler(load_spec(small))
 
     def upset(verilog):
-        timer = "reg [15:0] age = 0;\nalways @(posedge clk) if (age || playing_3) age <= age + 1;\n"
+        timer = "reg [15:0] age = 0;\nalways @(posedge clk) if (age || playing_0) age <= age + 1;\n"
         load = r"(always @\(posedge \w+\)\s+dac_0 <= )([^;]+);"
-        text, count = re.subn(load, rf"{timer}\1(\2) ^ (playing_3 && age == {sample});", verilog)
+        text, count = re.subn(load, rf"{timer}\1(\2) ^ (playing_0 && age == {sample});", verilog)
         assert count == 1
         return text
 

@@ -1,0 +1,34 @@
+# amaranth: UnusedElaboratable=no
+"""What Yosys makes of the core, simulated cell by cell against the bit-true model."""
+
+import numpy as np
+import pytest
+from icarus import CORE_PORTS, overloaded_run, run_samples
+from radios import radio_design
+
+from echoless.boards.benchmark.synthesis import DSP_CELLS, synthesize
+from echoless.hdl import Core, to_verilog
+from echoless.sim.cells import cell_models, yosys_share
+
+LIBRARIES = {"ecp5": "ecp5", "ice40": "ice40", "xilinx7": "xilinx"}
+
+
+@pytest.mark.parametrize(
+    ("target", "family", "clocks"),
+    [("ecp5", "ecp5", 1), ("ice40", "ice40", 8), ("xilinx7", "xilinx7", 1), ("generic", "ecp5", 4)],
+)
+def test_the_netlist_is_bit_true_and_has_the_declared_multipliers(target, family, clocks, tmp_path):
+    design = radio_design("paper", clocks, target)
+    core = Core(design)
+    cells = synthesize(to_verilog(core, "top"), "top", family, tmp_path)
+    assert cells[DSP_CELLS[family]] == design.multipliers
+
+    netlist, library = (tmp_path / "netlist.v").read_text(), yosys_share() / LIBRARIES[family]
+    if family == "ecp5":
+        netlist += cell_models(netlist)
+    models = ["-DNO_ICE40_DEFAULT_ASSIGNMENTS", f"-I{library}"]
+    models.append(str(library / "cells_sim.v"))
+    run = overloaded_run(design, 120)
+    (seen,) = run_samples(core, netlist, CORE_PORTS, [run.adc], clocks, tmp_path, models)
+    assert run.dac.any()
+    np.testing.assert_array_equal(seen, run.dac)
