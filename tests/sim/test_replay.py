@@ -105,8 +105,11 @@ def test_a_harsh_radio_from_identify_to_replay(tmp_path, monkeypatch, capsys):
         {"clocks_per_sample": 1, "target": "xilinx7", "registers": True},
     ],
 )
-def test_other_folds_and_targets_and_run_time_taps(hardware):
-    replay, _ = replayed(typed_spec(hardware=hardware))
+def test_terms_at_other_folds_and_targets_and_with_run_time_taps(hardware):
+    terms = [{"p": p, "q": q, "delay": 10, "tap": [0.01, -0.005]} for p, q in ((0, 1), (0, 3))]
+    spec = typed_spec(hardware=hardware, coupling__measured__terms=terms)
+    distortion = (0.01 - 0.005j) * np.roll(TX + TX**3, 10).conj()
+    replay, _ = replayed(spec, rx=RX + distortion)
     assert replay.cancellation_db == pytest.approx(DEPTH, abs=0.3)
 
 
