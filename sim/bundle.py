@@ -16,16 +16,15 @@ from .vectors import closed_loop_vectors
 _CELLS_NOTE = """\
 // Models of the DSP cells, for simulation without the vendor's library. Do not synthesize them.
 // SB_MAC16 and DSP48E1 are from Yosys, under its ISC licence.
-/* verilator lint_off DECLFILENAME */
 """
 
 
 def _render(template: str, values: dict[str, object]) -> str:
     text = Path(__file__).with_name(template).read_text(encoding="utf-8")
-    options = Template(
+    parsed: Template = Template(
         text, undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
-    return options.render(values)
+    return parsed.render(values)
 
 
 def _hex_lines(design: Design, adc: Ints, dac: Ints) -> str:

@@ -38,7 +38,9 @@ def closed_loop_vectors(design: Design) -> tuple[Ints, Ints]:
     known, deaf = np.zeros((2, total), dtype=bool)
     if learner:
         training = LEAD + learner.block * learner.gears[0].blocks
-        dac[training : learner.start_up] = Burst(learner.burst).take(learner.start_up - training)
+        burst = Burst(learner.burst)
+        for start in range(training, learner.start_up, learner.block):
+            dac[start : start + learner.block] = burst.take(learner.block)
         source[:training] = 0  # a chance peak would make the howl guard start again
         known[: learner.start_up] = True
     else:

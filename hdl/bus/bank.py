@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from .registers import ADDRESS_BITS, WORD_BITS, Register
 
 _SLVERR = 0b10
-_MUX_LEVELS = 3  # two-way choices between registers
+_MUX_LEVELS = 2  # two-way choices between registers
 _ROW_BITS = 3  # an array's words are written by row and column
 
 AXI_LITE = wiring.Signature(

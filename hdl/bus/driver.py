@@ -277,9 +277,9 @@ class Core:
     ) -> None:
         """Switch to these taps on one sample. A filter that is not given keeps its taps."""
         self.load_words(
-            echo and echo_words(echo, tolerance_db),
-            equalizer and equalizer_words(equalizer, tolerance_db),
-            echo and echo.dc,
+            echo_words(echo, tolerance_db) if echo else None,
+            equalizer_words(equalizer, tolerance_db) if equalizer else None,
+            echo.dc if echo else None,
         )
 
     def load_words(

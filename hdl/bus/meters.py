@@ -37,7 +37,7 @@ class PowerMeter(wiring.Component):
         m = Module()
         bits, shift = min(len(self.input.i), METER_BITS), self._window.bit_length() - 1
         word, following = Signal(signed(bits)), Signal(signed(bits))
-        skipped, due, start = Signal(range(self._stride)), Signal(init=1), Signal()
+        skipped, due, start = Signal(self._stride.bit_length()), Signal(init=1), Signal()
         timer, second, done = Signal(range(2 * bits + 1)), Signal(), Signal()
         m.d.sync += [second.eq(timer == bits + 2), done.eq(timer == 1)]
         with m.If(start):

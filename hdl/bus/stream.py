@@ -91,7 +91,7 @@ class StreamWrapper(wiring.Component):
     def _pace(self, m: Module, arrives: Value) -> Signal:
         """The core's `sample_en`."""
         clocks = self._spec.hardware.clocks_per_sample
-        strobe, owed, started, rest = Signal(), Signal(), Signal(), Signal(range(clocks))
+        strobe, owed, started, rest = Signal(), Signal(), Signal(), Signal(clocks.bit_length())
         wanted = (self.sample_en & (started | arrives)) | owed
         go = wanted & (rest == 0)
         m.d.sync += [started.eq(started | arrives), strobe.eq(go), owed.eq(wanted & ~go)]
