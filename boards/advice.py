@@ -99,8 +99,10 @@ def too_large(design: Design, board: Board, top: str, report: Report) -> str:
             return too_many_multipliers(design, board, top, available)
     counts = ", ".join(f"{used} {kind} of {have}" for kind, (used, have) in report.excess.items())
     clocks = min(2 * design.spec.hardware.clocks_per_sample, _MOST_CLOCKS)
+    # A learner keeps its sums for each tap, at any fold.
+    remedy = "a narrower adaptation.window" if design.learner else f"{_KEY} = {clocks}"
     return (
-        f"the design does not fit {board.name}: it needs {counts}. Try {_KEY} = {clocks}, "
+        f"the design does not fit {board.name}: it needs {counts}. Try {remedy}, "
         "a shorter echo model or a larger board."
     )
 

@@ -130,8 +130,8 @@ def build_bitstream(
     """
     if top not in get_args(Top):
         raise InputError(f"unknown top level {top!r}. Choose from {', '.join(get_args(Top))}.")
-    if not 0 <= seed < 1 << 31:
-        raise InputError(f"the seed {seed} is out of range. Use 0 to {(1 << 31) - 1}.")
+    if not 1 <= seed < 1 << 31:
+        raise InputError(f"the seed {seed} is out of range. Use 1 to {(1 << 31) - 1}.")
     found = find_board(board)
     folder = Path(directory, f"{found.name}-{top}")
     work = folder.with_name(f"{folder.name}-unfinished")

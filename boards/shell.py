@@ -127,6 +127,8 @@ class Shell:
             self._shell = _Shell(board, self.platform, pll, relay)
         except ResourceError as error:
             raise InputError(f"{board.name}: {error}. Choose other pins.") from None
+        except (AttributeError, NameError) as error:  # a resource of an unusual shape
+            raise InputError(f"{board.name}: {error}. Check the platform's resources.") from None
         self.inner = self._shell.inner
 
     def plan(self, verilog: str) -> BuildPlan:

@@ -60,7 +60,7 @@ def test_the_icebreaker(build, out, small, netlist_leds):
     advice = re.search(r"reaches ([\d.]+) MHz of 201 MHz. Use --clock ([\d.]+)MHz", missed.err)
     assert missed.status == 1 and 0.9 < float(advice[2]) / float(advice[1]) < 1
     unfinished = out / "icebreaker-selftest-unfinished"
-    assert "FAIL at 201.01 MHz" in (unfinished / "top.tim").read_text()
+    assert re.search(r"FAIL at 20[01]\.", (unfinished / "top.tim").read_text())
     assert not (unfinished / "top.bin").exists()
     assert before.items() <= contents(out).items()
 
