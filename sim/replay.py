@@ -60,7 +60,7 @@ class Replay:
         return decibels(float(np.var(before))) - decibels(_energy(after) / len(after))
 
 
-class _Bare(wiring.Component):
+class _Bare(wiring.Component):  # type: ignore[misc]
     """The subtractor without its tap ports, so that run-time taps keep the design's values."""
 
     def __init__(self, inner: EchoSubtractor) -> None:

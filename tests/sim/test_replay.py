@@ -5,8 +5,9 @@ import pytest
 from matplotlib.image import imread
 from scipy import signal
 from support import CAPTURE, EXAMPLES, example
-from synthetic import DC, TAPS, cancellation_db, fit, gaussian, harsh_radio, linear_radio, predict
+from synthetic import DC, TAPS, cancellation_db, fit, gaussian, linear_radio, predict
 
+from echoless.boards.benchmark.synthetic import harsh_radio
 from echoless.cli.main import main
 from echoless.design import CheckError, InputError, design_canceler, override, parse_spec
 from echoless.design.capture import Capture, read_capture
