@@ -72,11 +72,14 @@ def dsp48e1(
     """
     result = Signal(signed(DSP48_BITS), name=f"{name}_p")
     c = Const(0) if addend is None else addend
-    unused = "ADREG ALUMODEREG CARRYINREG CARRYINSELREG CREG DREG INMODEREG OPMODEREG"
+    unused = "ALUMODEREG CARRYINREG CARRYINSELREG CREG INMODEREG OPMODEREG"
     m.submodules[name] = Instance(
         "DSP48E1",
         **{f"p_{register}": 1 for register in ("AREG", "BREG", "ACASCREG", "BCASCREG", "MREG")},
         **{f"p_{register}": 0 for register in unused.split()},
+        # These are out of the path. Left at 0, Yosys packs registers into them and loses a stage.
+        p_ADREG=1,
+        p_DREG=1,
         p_PREG=int(addend is not None),
         p_USE_MULT="MULTIPLY",
         i_CLK=ClockSignal(),

@@ -19,7 +19,7 @@ def yosys_share() -> Path:
 def cell_models(verilog: str) -> str:
     """Verilog for each DSP cell that this text uses: Yosys's model where it has one."""
     models = []
-    if re.search(r"^\s*MULT18X18D #", verilog, re.MULTILINE):
+    if re.search(r"^\s*MULT18X18D\b", verilog, re.MULTILINE):
         models.append(Path(__file__).with_name("mult18x18d.v").read_text(encoding="utf-8"))
     for cell, family in _YOSYS_LIBRARIES.items():
         if re.search(rf"^\s*{cell} #", verilog, re.MULTILINE):

@@ -1,6 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """What Yosys makes of the core, simulated cell by cell against the bit-true model."""
 
+import re
+
 import numpy as np
 import pytest
 from icarus import CORE_PORTS, overloaded_run, run_samples
@@ -23,7 +25,11 @@ def test_the_netlist_is_bit_true_and_has_the_declared_multipliers(target, family
     cells = synthesize(to_verilog(core, "top"), "top", family, tmp_path)
     assert cells[DSP_CELLS[family]] == design.multipliers
 
-    netlist, library = (tmp_path / "netlist.v").read_text(), yosys_share() / LIBRARIES[family]
+    netlist, library = (tmp_path / "netlist.v").read_text(), tmp_path / "library"
+    library.mkdir()
+    for file in (yosys_share() / LIBRARIES[family]).glob("*.v*"):
+        # Icarus 11 lacks elaboration-time errors.
+        (library / file.name).write_text(re.sub(r"(?m)^\s*\$error\(.*", "", file.read_text()))
     if family == "ecp5":
         netlist += cell_models(netlist)
     models = ["-DNO_ICE40_DEFAULT_ASSIGNMENTS", f"-I{library}"]

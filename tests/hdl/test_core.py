@@ -53,7 +53,7 @@ def test_the_core_is_bit_true_and_restarts_cleanly(radio, clocks, target, tmp_pa
 def test_a_late_path_costs_memory_and_few_multipliers(clocks, tmp_path):
     design = radio_design("late echo", clocks)
     assert design.plan.echo.multipliers <= 14 / clocks + 1
-    assert core_verilog(design).count("\n") < 10_000
+    assert core_verilog(design).count("always @(posedge") < 1000, "the delay is not in registers"
     check(design, 2200, tmp_path)
 
 
