@@ -4,7 +4,7 @@ from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..design.adaptation.learner import Learner, Mode
+from ..design.adaptation.learner import WARY, Learner, Mode
 from ..design.fixed.words import signed_bits
 from ..design.schedule.timeline import LearnerPlan
 from .ports import iq, parts
@@ -68,21 +68,27 @@ class Supervisor(wiring.Component):
         size_i, size_q = (word[:-1] ^ word[-1].replicate(bits - 1) for word in parts(self.error))
         size = ticker.register("size", Mux(blanked, (1 << bits) - 1, size_i + size_q))
         size = ticker.line("size", size, clocks, ready + 1).at(now)
-        loud = total("recent", size, learner.span << bits, span_end, Const(1)) > learner.loud
+        recent = Signal(range(learner.loud + (learner.span << bits)))
+        loud, excess = recent > learner.loud, recent - learner.leak
+        carried = Mux(loud | (excess < 0), 0, excess)
+        ticker.update(recent, Mux(span_end, carried, recent + size), self.step)
         level = total("level", size, learner.block << bits, block_end, self.collecting)
 
         signs = ticker.line("signs", Cat(word[-1] for word in parts(self.error)), clocks, ready)
         tonal = []
-        for lag in learner.tone_lags:
+        for lag, limit in zip(learner.tone_lags, learner.tonal, strict=True):
             (i, q), (old_i, old_q) = signs.at(now), signs.at(now, lag)
             pair = ((i == old_i) + (q == old_q) - 1, (q == old_i) - (i == old_q))
             real, imag = (
                 total("likeness", v, learner.block, block_end, self.collecting) for v in pair
             )
             sizes = [ticker.register("likeness_size", abs(part)) for part in (real, imag)]
-            tonal.append(sizes[0] + sizes[1] > learner.tonal)
+            tonal.append(sizes[0] + sizes[1] > limit)
         live = ticker.register("live", level >= learner.quiet)
-        trusted = live & ~Cat(tonal).any() & ~self.freeze
+        wary = Signal(WARY)
+        judged = self.step & deciding & live & (self.mode == Mode.RELAY)
+        ticker.update(wary, Cat(Cat(tonal).any(), wary), judged)
+        trusted = live & ~Cat(tonal, wary).any() & ~self.freeze
 
         gear = Signal(range(len(learner.gears)))
         blocks = Signal(range(max(g.blocks for g in learner.gears)))

@@ -7,6 +7,8 @@ from ..fixed.fir import Fir
 
 LEAD = 64
 """Samples from a decision on the residual to its effect on the DAC, at every fold."""
+WARY = 7
+"""Blocks to ignore after a tonal one, so that a borderline signal cannot leak through."""
 PRBS_TAPS = (31, 28)
 PRBS_SEED = 0x5A3C96E1
 
@@ -35,7 +37,8 @@ class Learner:
     The sums lose `drop` bits, shift left by the gear, and come off taps that keep `fraction` extra
     bits. The new taps serve from the next block on. While relaying, a block is ignored if
     Σ(|I| + |Q|) of the error is under `quiet`, or if its signs correlate by more than `tonal` at
-    one of `tone_lags`. A `span` of samples whose sum passes `loud` restarts the `gears`.
+    one of `tone_lags`; after that, so are the next `WARY` blocks. The howl guard keeps that sum
+    too, less `leak` after each `span` of samples, and restarts the `gears` if it passes `loud`.
     """
 
     error: Fir
@@ -48,10 +51,11 @@ class Learner:
     gears: tuple[Gear, ...]
     burst: int
     span: int
+    leak: int
     loud: int
     quiet: int
     tone_lags: tuple[int, ...]
-    tonal: int
+    tonal: tuple[int, ...]
 
     @property
     def whitens(self) -> bool:

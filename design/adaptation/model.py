@@ -6,7 +6,7 @@ from ..arrays import Array, Ints
 from ..fixed.fir import Fir
 from ..fixed.models import FirModel, History
 from ..fixed.words import narrow
-from .learner import PRBS_SEED, PRBS_TAPS, Learner, Mode
+from .learner import PRBS_SEED, PRBS_TAPS, WARY, Learner, Mode
 
 
 class Burst:
@@ -48,7 +48,7 @@ class LearnerModel:
         self._likeness = np.zeros((len(learner.tone_lags), 2), dtype=np.int64)
         self._recent: Array = np.zeros((0, 2), dtype=dtype)
         self._shift: int | None = None
-        self._gear = self._blocks = 0
+        self._gear = self._blocks = self._excess = self._wary = 0
         self._master = np.array([r.value for r in self._registers], dtype) * (1 << learner.fraction)
         self.position = 0
 
@@ -98,11 +98,18 @@ class LearnerModel:
         if self.mode != Mode.RELAY:
             return self.mode == Mode.TRAIN
         live = self._sizes[: learner.collect].sum() >= learner.quiet
-        return bool(live and np.abs(self._likeness).sum(axis=1).max() <= learner.tonal)
+        if not live:
+            return False
+        tonal = (np.abs(self._likeness).sum(axis=1) > learner.tonal).any()
+        trusted = not tonal and not self._wary
+        self._wary = WARY if tonal else max(self._wary - 1, 0)
+        return trusted
 
     def _end_span(self, place: int) -> None:
         learner = self._learner
-        loud = self._sizes[place + 1 - learner.span : place].sum() > learner.loud
+        level = self._excess + self._sizes[place + 1 - learner.span : place].sum()
+        loud = level > learner.loud
+        self._excess = 0 if loud else max(level - learner.leak, 0)
         if loud and self.mode != Mode.TRAIN:
             self._gear = self._blocks = 0
         elif place == learner.block - 1 and self._gear < len(learner.gears) - 1:

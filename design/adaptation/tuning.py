@@ -17,7 +17,10 @@ _WORD = 12  # the wanted signal dithers both words of the gradient, so they can 
 _RELAY_FROM = 10 ** (-27 / 10)
 _MAX_BLOCK_GAIN = 0.25
 _TAP_PRICE = 10 ** (0.15 / 10)  # each tap of the whitener must gain this much
-_LOUD, _QUIET, _TONAL = 2.0, 0.18, 0.3
+# In mean sizes of the wanted signal. One span alone must be far too loud, since a narrowband
+# signal fades in and out.
+_LEAK, _LOUD = 1.75, 3.75
+_QUIET, _TONAL = 0.18, 0.25
 
 
 def _blocks(n: int, registers: int) -> tuple[int, int, int]:
@@ -58,15 +61,18 @@ def _regressor(tracker: Tracker, path: Datapath) -> tuple[Fir, float]:
     return fir, path.dac_lsb * 2.0 ** (shift - fraction)
 
 
-def _tone_lags(chain: Chain) -> tuple[tuple[int, ...], float]:
-    """Two lags, shorter than the loop, at which the wanted signal is least like itself."""
+def _tone_lags(chain: Chain) -> dict[int, float]:
+    """Lags shorter than the loop, and how like itself the wanted signal is at each.
+
+    One symbol shows a signal that fills only part of the band. The two of least likeness show
+    tones that happen to cancel there.
+    """
     wanted = complex_part(chain.wanted)
     likeness = np.abs(np.correlate(wanted, wanted, "full")[len(wanted) - 1 :])
     likeness = np.pad(likeness / likeness[0], (0, (chain.delay + 3) * chain.n))
-    lags = sorted(
-        range(2 * chain.n, (chain.delay + 3) * chain.n, chain.n), key=likeness.__getitem__
-    )
-    return tuple(sorted(lags[:2])), float(likeness[lags[1]])
+    later = range(2 * chain.n, (chain.delay + 3) * chain.n, chain.n)
+    lags = [chain.n, *sorted(sorted(later, key=likeness.__getitem__)[:2])]
+    return {lag: float(2 / np.pi * np.arcsin(likeness[lag])) for lag in lags}
 
 
 def build_learner(tracker: Tracker, step: float, path: Datapath) -> tuple[Learner, float]:
@@ -113,7 +119,7 @@ def build_learner(tracker: Tracker, step: float, path: Datapath) -> tuple[Learne
         gears.append(Gear(Mode.RELAY, k + drop + fraction, blocks(k, tracker.typical)))
 
     mean_size = 2 * np.sqrt(2 / np.pi) * error_rms
-    tone_lags, likeness = _tone_lags(chain)
+    likeness = _tone_lags(chain)
     learner = Learner(
         error=error,
         regressor=regressor,
@@ -125,9 +131,10 @@ def build_learner(tracker: Tracker, step: float, path: Datapath) -> tuple[Learne
         gears=tuple(gears),
         burst=min(round(sent_rms / path.dac_lsb), (1 << path.pulse.output_bits - 1) - 1),
         span=span,
+        leak=round(_LEAK * mean_size * (span - 1)),
         loud=round(_LOUD * mean_size * (span - 1)),
         quiet=round(_QUIET * mean_size * collect),
-        tone_lags=tone_lags,
-        tonal=round((_TONAL + likeness) * collect),
+        tone_lags=tuple(likeness),
+        tonal=tuple(round((_TONAL + own) * collect) for own in likeness.values()),
     )
     return learner, unit * 2.0**last
