@@ -24,6 +24,9 @@ def run_cocotb(
 ) -> None:
     """Run every test of `module` in `folder`. With `waves`, it leaves `dump.vcd` there."""
     (folder / "top.v").write_text(verilog + cell_models(verilog), encoding="utf-8")
+    # With only the top module in cocotb's reach, Verilator can optimize the rest.
+    public = f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n'
+    (folder / "public.vlt").write_text(public, encoding="utf-8")
     job = json.dumps({"top": top, "module": module, "waves": waves})
     variables = {**verilator_environment(), "ECHOLESS_JOB": str(folder), **(environment or {})}
     command = [sys.executable, "-m", __name__, job]
@@ -43,7 +46,7 @@ def _main(top: str, module: str, waves: bool) -> None:
         sources=["top.v"],
         hdl_toplevel=top,
         build_dir=".",
-        build_args=[*VERILATOR_FLAGS, "--output-split", "0", "-CFLAGS", "-O0"],
+        build_args=[*VERILATOR_FLAGS, "--no-public-flat-rw", "public.vlt"],
         timescale=("1ns", "1ps"),
         waves=waves,
     )

@@ -14,7 +14,11 @@ from .cells import cell_models
 from .tools import run_tool, verilator_environment, verilator_program
 
 BUILD_SECONDS = 1800
-VERILATOR_FLAGS = ("-Wno-fatal", "-Wno-lint", "-Wno-style", "--no-timing")
+# One C++ file, since each costs seconds of headers; short functions, which compile in linear time.
+VERILATOR_FLAGS = (
+    *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--no-timing"),
+    *("--output-split", "0", "--output-split-cfuncs", "400"),
+)
 _CHUNK = 1 << 16  # between chunks, Python can be interrupted
 
 
@@ -30,23 +34,10 @@ def _compile(verilog: str, top: str, ports: str) -> ctypes.CDLL:
         (folder / "top.v").write_text(verilog + cell_models(verilog), encoding="utf-8")
         (folder / "ports.h").write_text(ports, encoding="utf-8")
         (folder / "harness.cpp").write_bytes(Path(__file__).with_name("harness.cpp").read_bytes())
-        command: list[str | Path] = [
-            verilator_program(),
-            *VERILATOR_FLAGS,
-            *["--cc", "--exe", "--build", "-O3", "--top-module", top, "--prefix", "Vtop"],
-            *[
-                "--Mdir",
-                ".",
-                "--output-split",
-                "0",
-                "--output-split-cfuncs",
-                "400",
-                "-o",
-                "bench.so",
-            ],
-            *["-CFLAGS", "-fPIC -fvisibility=hidden", "-LDFLAGS", "-shared"],
-            *["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", "top.v", "harness.cpp"],
-        ]
+        options = "--cc --exe --build -O3 --prefix Vtop --Mdir . -LDFLAGS -shared -o bench.so"
+        command: list[str | Path] = [verilator_program(), *VERILATOR_FLAGS, *options.split()]
+        command += ["-CFLAGS", "-fPIC -fvisibility=hidden", "--top-module", top]
+        command += ["top.v", "harness.cpp"]
         run_tool(command, folder, timeout=BUILD_SECONDS, environment=verilator_environment())
         return ctypes.CDLL(str(folder / "bench.so"))
 
