@@ -23,6 +23,7 @@ WORDS = ("basis", "echo_taps", "residual", "symbol", "equalizer_taps", "pulse_ta
 _SHORTEST, _LONGEST = 6, 30
 _FLOOR_SHARE = 0.10  # 0.41 dB
 _NOISE_SHARE = 0.01
+_LOOP_GAIN = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,4 +148,17 @@ class Budget:
         for word in free:
             if bits[word] > port(word):  # its products are split already, so more bits are cheap
                 bits[word] = shortest(word, bits[word], min(bits[word] + 4, _LONGEST))
+        if "echo_taps" not in fixed:
+            bits["echo_taps"] = self._stable_length(bits)
         return bits
+
+    def _stable_length(self, bits: dict[str, int]) -> int:
+        """An echo that is cheap in EVM can still howl, if it is left in one narrow band."""
+
+        def stable(length: int) -> bool:
+            mismatch = self.mismatch(self.datapath(bits | {"echo_taps": length}))
+            phases = range(0, self.chain.n, -(-self.chain.n // 4))
+            return all(self.chain.loop_gain(mismatch, phase) <= _LOOP_GAIN for phase in phases)
+
+        first = bits["echo_taps"]
+        return next(filter(stable, range(first, min(first + 8, _LONGEST) + 1)), first)

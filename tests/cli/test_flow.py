@@ -1,0 +1,76 @@
+"""The main job, and the small commands beside it."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+from support import EXAMPLES
+
+from echoless.cli.main import main
+
+PAPER = str(EXAMPLES / "paper.toml")
+
+
+def test_the_main_job(tmp_path):
+    output = tmp_path / "a folder; $(name)"
+    command = [sys.executable, "-m", "echoless.cli", "run", PAPER, "-o", output]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stderr
+    assert "simulating" in done.stderr
+    assert len(done.stdout.splitlines()) < 15
+    assert [path.name for path in tmp_path.iterdir()] == [output.name]
+    design = json.loads((output / "design.json").read_text())
+    assert design["format"] == 1
+    assert design.keys() >= {"gamma", "adc_lsb", "dac_lsb", "waveform_cost"}
+    evm, delay = re.search(r"measured EVM +(\S+) dB.* delay of (\d+)", done.stdout).groups()
+    assert float(evm) <= -29
+    assert float(evm) == pytest.approx(design["predicted_evm_db"], abs=0.5)
+    assert int(delay) == design["delay_samples"]
+    assert "module echoless_core(" in (output / "echoless_core.v").read_text()
+    assert f"{-float(evm):.1f}" in (output / "report.html").read_text()
+
+
+def test_the_starter_spec_generates_and_is_not_overwritten(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["init"]) == 0
+    assert main(["generate", "echoless.toml", "--target", "ECP5"]) == 0
+    printed = capsys.readouterr()
+    assert "warning" not in printed.err
+    count = int(re.search(r"multipliers +(\d+) on ecp5", printed.out)[1])
+    assert count == (tmp_path / "out/echoless_core.v").read_text().count("MULT18X18D #")
+    assert "20 MS/s needs a clock of 80 MHz" in printed.out
+    assert main(["init"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--set", "canceler.delay=4"], "Np/2 < mN"),
+        (["--set", "frontend.gian=3"], "gain"),
+        (["--set", "frontend.gain"], "KEY=VALUE"),
+        (["--samples", "5"], "1,000"),
+        (["--verilog", "missing.v"], "missing.v"),
+    ],
+)
+def test_a_failed_run_says_why_and_keeps_earlier_output(options, message, tmp_path, capsys):
+    (tmp_path / "design.json").write_text("earlier")
+    assert main(["verify", PAPER, "-o", str(tmp_path), *options]) == 2
+    assert message in capsys.readouterr().err
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
+        "design.json": "earlier"
+    }
+
+
+def test_a_missing_simulator_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("ECHOLESS_VERILATOR", str(tmp_path / "none"))
+    assert main(["verify", PAPER, "-o", str(tmp_path)]) == 2
+    assert "Install Verilator" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("options", "port"), [([], True), (["--matched"], False)])
+def test_the_pulse_filter_is_written_alone(options, port, tmp_path):
+    assert main(["pulse", PAPER, "-o", str(tmp_path), "--name", "srrc", *options]) == 0
+    ports = re.search(r"module srrc\((.*)\)", (tmp_path / "srrc.v").read_text())[1]
+    assert ("symbol_en" in ports) == port
