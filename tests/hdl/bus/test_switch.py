@@ -147,9 +147,10 @@ def test_a_load_meets_the_learner_at_each_point_of_its_block(clocks, n, tmp_path
         collect=48,
         span=32,
         gears=gears,
+        leak=1 << 20,
         loud=1 << 20,
         quiet=0,
-        tonal=999,
+        tonal=(999,) * len(design.learner.tone_lags),
     )
     places = [10, *range(39, 52), 70, *range(119, 129, 2)]
     requests = [128 * block + place for block, place in enumerate(places, 2)]
