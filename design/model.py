@@ -96,7 +96,8 @@ class CoreModel:
         Given `dac`, the echo model takes those words instead of its own. That is the way to check
         recorded hardware: the first difference is exact, and no block has to wait for the loop.
         """
-        results, start = [], 0
+        results: list[list[Array]] = []
+        start = 0
         while start < len(adc) or not results:
             sent = (self.upcoming() if dac is None else dac[start:])[: len(adc) - start]
             if self._learner and self._design.learner:

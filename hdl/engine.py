@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..design.schedule.plan import Bank, Lane, Plan
-from ..design.schedule.targets import signed_digits
+from ..design.schedule.targets import signed_digits, tree_depth
 from .arithmetic import adder_tree, half, holding, narrow
 from .mac import Mac
 from .operands import fetch_data, fetch_factor
@@ -26,7 +26,10 @@ class Engine(Elaboratable):
     """Works out `plan` from `sources`, which must change on the ticks that the plan assumes.
 
     `outputs` show from tick `plan.done`. A job with no outputs gives `sums` instead: for each,
-    a register and a strobe that is high on the one tick when it is complete.
+    a register and a strobe that is high on the one tick when it is complete. Sums from before
+    the first hold anything.
+
+    Only the registers whose part in output 0 falls before tick 0 are reset.
     """
 
     def __init__(
@@ -82,7 +85,9 @@ class Engine(Elaboratable):
                     m.d.comb += self.sums[index][1].eq(ticker.strobe(complete, job.ticks))
                 elif behind:
                     shape, when = holding(self._peaks[index]), ticker.strobe(complete, job.ticks)
-                    totals[index] = ticker.register(f"held_{index}", accumulator, shape, when)
+                    totals[index] = ticker.register(
+                        f"held_{index}", accumulator, shape, when, reset=False
+                    )
         if job.outputs:
             write = ticker.strobe(plan.done - 1, job.ticks) & ticker.started(plan.done - 1)
         for output, sums in zip(self.outputs, job.outputs, strict=True):
@@ -90,7 +95,7 @@ class Engine(Elaboratable):
             if plan.combines:
                 shape = holding(sum(self._peaks[index] for index in sums))
                 total = ticker.register(
-                    "combined", sum((totals[i] for i in sums[1:]), total), shape
+                    "combined", sum((totals[i] for i in sums[1:]), total), shape, reset=False
                 )
             ticker.update(output, narrow(total, job.shift, job.output_bits), write)
         return ticker.finish()
@@ -116,13 +121,16 @@ class Engine(Elaboratable):
             terms.append((total, peak))
 
         shape = holding(limit)
-        summed = adder_tree(terms, lambda v, s: ticker.register(f"{name}_tree", v, s), shape.width)
+        early = end + 1 - bank.span < tree_depth(len(terms))
+        summed = adder_tree(
+            terms, lambda v, s: ticker.register(f"{name}_tree", v, s, reset=early), shape.width
+        )
         firsts = {
             end + 1 - bank.span + place * bank.slots + frame * job.ticks: self._biases[index]
             for frame in range(len(job.frames))
             for place, index in enumerate(bank.sums)
         }
-        accumulator = Signal(shape, name=f"{name}_sum")
+        accumulator = Signal(shape, name=f"{name}_sum", reset_less=True)
         carried = ticker.table(f"{name}_bias", firsts)
         if bank.slots > 1:
             first = ticker.table(f"{name}_first", dict.fromkeys(firsts, 1), 0)
@@ -141,7 +149,7 @@ class Engine(Elaboratable):
         addend: Value,
         shape: Shape,
     ) -> Value:
-        m = ticker.m
+        m, reset = ticker.m, start - lane.pre_add < 0
         # A multiplier idles on a zero factor, so only a constant's data must be zeroed.
         slots = list(lane.slots) if lane.constant is None else ticks
         products = {start + slot - lane.pre_add: lane.slots.get(slot) for slot in slots}
@@ -151,21 +159,26 @@ class Engine(Elaboratable):
         if lane.pre_add:
             partners = {tick: p and p.partner for tick, p in products.items()}
             partner = fetch_data(ticker, f"{name}_partner", lane, lines, partners)
-            data = ticker.register(f"{name}_pair", data + partner, signed(lane.data_bits))
+            data = ticker.register(
+                f"{name}_pair", data + partner, signed(lane.data_bits), reset=reset
+            )
         if lane.constant is not None:
             digits = signed_digits(lane.constant)
             product = Const(0)
             for sign, shift in reversed(digits):
                 product = product + (data << shift) if sign > 0 else product - (data << shift)
             if len(digits) > 1:
-                product = ticker.register(f"{name}_scaled", product)
-            return ticker.register(f"{name}_chain", addend + product, shape)
+                product = ticker.register(f"{name}_scaled", product, reset=reset)
+            return ticker.register(f"{name}_chain", addend + product, shape, reset=reset)
         factor = fetch_factor(ticker, f"{name}_factor", lane, lines, start, ticks)
         if self._multiplier is not None:
             m.d.comb += [self._multiplier.a.eq(data), self._multiplier.b.eq(factor)]
             return ticker.register(f"{name}_chain", addend + self._multiplier.p, shape)
+        widths = lane.data_bits, lane.factor_bits, shape.width
         m.submodules[name] = mac = Mac(
-            lane.data_bits, lane.factor_bits, shape.width, self._plan.target
+            *widths, self._plan.target, accumulate=lane.adds, reset=reset
         )
-        m.d.comb += [mac.en.eq(ticker.tick), mac.a.eq(data), mac.b.eq(factor), mac.c.eq(addend)]
+        m.d.comb += [mac.en.eq(ticker.tick), mac.a.eq(data), mac.b.eq(factor)]
+        if lane.adds:
+            m.d.comb += mac.c.eq(addend)
         return mac.p

@@ -76,9 +76,9 @@ class Lms(wiring.Component):
         for index, (product, complete) in enumerate(products.sums):
             # Starting from the rounding constant saves an adder later.
             start = half(learner.drop)
-            gradient = Signal(
-                signed(learner.gradient_bits + 1), init=start, name=f"gradient_{index}"
-            )
+            # No reset: the first block is muted, and so never used.
+            shape = signed(learner.gradient_bits + 1)
+            gradient = Signal(shape, name=f"gradient_{index}", reset_less=True)
             when = clear | (complete & boss.collecting)
             ticker.update(gradient, Mux(clear, start, gradient + product), when)
             gradients.append(gradient)
@@ -103,7 +103,7 @@ class Lms(wiring.Component):
         ticker.update(turn, Cat(boss.position == learner.collect + 1, turn), boss.step)
 
         def stage(name: str, value: Value) -> Signal:
-            return ticker.register(name, value, when=boss.step)
+            return ticker.register(name, value, when=boss.step, reset=False)
 
         def picked(words: Sequence[Value], stages: int) -> Value:
             masked = [Mux(turn[index + stages], word, 0) for index, word in enumerate(words)]

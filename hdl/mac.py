@@ -16,6 +16,7 @@ class Mac(wiring.Component):
 
     `p` follows `a` and `b` by `latency` such clocks, and `c` by one. It wraps to `bits` bits.
     With `accumulate=False` there is no `c`, and the latency is one less.
+    With `reset=False`, what was in its pipeline may outlast a reset.
     Operands wider than a block are split over several.
     """
 
@@ -27,11 +28,12 @@ class Mac(wiring.Component):
         target: Target = "generic",
         *,
         accumulate: bool = True,
+        reset: bool = True,
     ) -> None:
         if min(a_bits, b_bits, bits) < 1:
             raise InputError("a multiplier's words need at least one bit.")
         self._target = target
-        self._accumulate = accumulate
+        self._accumulate, self._reset = accumulate, reset
         self.latency = product_latency(a_bits, b_bits, target) + accumulate
         self.multipliers = tiles(a_bits, b_bits, target)
         members = {"en": In(1), "a": In(signed(a_bits)), "b": In(signed(b_bits))}
@@ -42,7 +44,7 @@ class Mac(wiring.Component):
         m = Module()
 
         def register(value: Value, shape: Shape | None = None) -> Signal:
-            signal = Signal(shape or value.shape(), name="stage")
+            signal = Signal(shape or value.shape(), name="stage", reset_less=not self._reset)
             with m.If(self.en):
                 m.d.sync += signal.eq(value)
             return signal

@@ -11,11 +11,13 @@ from .ticker import Line, Ticker
 _NEAR = 16  # a lane's RAM holds this many newer words rather than wait for the shared line
 
 
-def select(ticker: Ticker, name: str, choices: Mapping[int, Value], shape: Shape) -> Value:
+def select(
+    ticker: Ticker, name: str, choices: Mapping[int, Value], shape: Shape, reset: bool = True
+) -> Value:
     """A register that takes `choices[t]` on tick t. Equal choices must be the same object."""
     distinct = list({id(value): value for value in choices.values()}.values())
     if len(distinct) == 1:
-        return ticker.register(name, distinct[0], shape)
+        return ticker.register(name, distinct[0], shape, reset=reset)
     numbers = {id(value): number for number, value in enumerate(distinct)}
     chosen = Signal(shape, name=f"{name}_chosen")
     m = ticker.m
@@ -23,7 +25,7 @@ def select(ticker: Ticker, name: str, choices: Mapping[int, Value], shape: Shape
         for number, value in enumerate(distinct):
             with m.Case(number) if number < len(distinct) - 1 else m.Default():
                 m.d.comb += chosen.eq(value)
-    return ticker.register(name, chosen)
+    return ticker.register(name, chosen, reset=reset)
 
 
 def _from_ram(ticker: Ticker, name: str, line: Line, lags: Mapping[int, int]) -> Value:
@@ -75,7 +77,7 @@ def fetch_data(
             choices[tick - 1] = memories[ref.source]
         else:
             choices[tick - 1] = lines[ref.source].at(tick - 1, ref.lag)
-    return select(ticker, name, choices, signed(lane.data_bits - lane.pre_add))
+    return select(ticker, name, choices, signed(lane.data_bits - lane.pre_add), min(choices) < 0)
 
 
 def fetch_factor(
@@ -97,4 +99,4 @@ def fetch_factor(
             choices[read + slot] = negatives.setdefault(id(word), -word) if negate else word
     if not lane.factor_fetch:
         return choices[read]
-    return select(ticker, name, choices, signed(lane.factor_bits))
+    return select(ticker, name, choices, signed(lane.factor_bits), read < 0)

@@ -37,9 +37,16 @@ class Ticker:
             self.m.d.sync += signal.eq(value)
 
     def register(
-        self, name: str, value: Value, shape: Shape | None = None, when: Value | None = None
+        self,
+        name: str,
+        value: Value,
+        shape: Shape | None = None,
+        when: Value | None = None,
+        *,
+        reset: bool = True,
     ) -> Signal:
-        signal = Signal(shape or value.shape(), name=name)
+        """One that is always written before it matters needs no `reset`, which eases routing."""
+        signal = Signal(shape or value.shape(), name=name, reset_less=not reset)
         self.update(signal, value, when)
         return signal
 

@@ -79,7 +79,7 @@ class Lane:
 
     `fetch` is 0 for operands that are plain wires, 1 through a multiplexer, and `RAM_FETCH`
     where the sources `in_ram` have a memory in this lane. `latency` runs from the operands to
-    the lane's place in its chain of adders.
+    the lane's place in its chain of adders. One that starts a chain may lack the stage that `adds`.
     """
 
     slots: dict[int, Product]
@@ -91,6 +91,7 @@ class Lane:
     pre_add: bool
     in_ram: frozenset[int]
     latency: int
+    adds: bool = True
 
     def reads(self) -> Iterator[tuple[Ref, int]]:
         """Each word that is read, and when, relative to slot 0 reaching the multiplier."""

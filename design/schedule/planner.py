@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..fixed.words import signed_bits
 from ..spec import Target
 from .plan import RAM_FETCH, Bank, Job, Lane, Plan, Product, Ref
-from .targets import MAX_SHIFT_ADD_DIGITS, product_latency, signed_digits, tree_depth
+from .targets import MAX_SHIFT_ADD_DIGITS, device, product_latency, signed_digits, tree_depth
 
 # A multiplexer over more words than this is larger than a small RAM.
 _MAX_MUX = 10
@@ -74,8 +75,15 @@ def _bank(
            for table in tables.values() for p in table.values()):  # fmt: skip
         # Chains would read the taps on different ticks, and each tick needs its own copy.
         counts = counts[-1:]
+
+    def chain(lanes: list[Lane]) -> tuple[Lane, ...]:
+        head, *rest = reversed(lanes)
+        if head.constant is None and shared_latency is None and not device(target).adds:
+            head = replace(head, latency=head.latency - 1, adds=False)
+        return head, *rest
+
     options = [
-        Bank(sums, slots, tuple(tuple(reversed(built[first::count])) for first in range(count)))
+        Bank(sums, slots, tuple(chain(built[first::count]) for first in range(count)))
         for count in counts
     ]
     return min(options, key=lambda bank: _end(job, bank))

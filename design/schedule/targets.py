@@ -8,10 +8,12 @@ from ..spec import Target
 
 @dataclass(frozen=True)
 class Device:
-    """`ports` are the signed operand widths of one DSP block, wider first."""
+    """`ports` are the signed operand widths of one DSP block, wider first. It `adds` if the
+    sum after its product comes free."""
 
     ports: tuple[int, int]
     product_latency: int
+    adds: bool = False
 
 
 DEVICES: dict[Target, Device] = {
@@ -20,7 +22,7 @@ DEVICES: dict[Target, Device] = {
     # One fabric register follows the DSP: the route out of it leaves no time for an adder.
     "ecp5": Device((18, 18), 3),
     "ice40": Device((16, 16), 2),
-    "xilinx7": Device((25, 18), 2),
+    "xilinx7": Device((25, 18), 2, adds=True),
 }
 MAX_SHIFT_ADD_DIGITS = 2
 
