@@ -32,7 +32,7 @@ def openxc7_files(platform: Platform, pll: Pll) -> dict[str, str]:
     lines.append(f"create_clock -period {1e9 / pll.hz:.4f} [get_nets {{core_clock}}]")
     script = [f"read_verilog {name}" for name in (*platform.iter_files(".v"), "top.v")]
     # Yosys has no model of the block RAM, so a netlist with one could not be simulated.
-    # The core brings its own DSP cells, and -nodsp keeps Yosys from repacking them wrongly.
+    # The core brings its own DSP cells, and -nodsp keeps Yosys from repacking them.
     script.append("synth_xilinx -flatten -abc9 -nobram -nodsp -family xc7 -top top")
     script.append("write_json top.json")
     return {"openxc7.xdc": "\n".join([*lines, ""]), "openxc7.ys": "\n".join([*script, ""])}

@@ -15,8 +15,7 @@ def one_in(m: Module, name: str, clocks: int) -> Value:
     """High on one clock in so many."""
     if clocks == 1:
         return Const(1)
-    # Counts up to its top bit: on an iCE40, counting down breaks the carry chain at each bit.
-    bits = clocks.bit_length()
-    count = Signal(bits + 1, name=name)
-    m.d.sync += count.eq(Mux(count[-1], (1 << bits) + 1 - clocks, count + 1))
-    return count[-1]
+    # Restarts from zero: on an iCE40, bits that load unlike values cannot share a carry chain.
+    count, last = Signal(range(clocks), name=name), Signal(name=f"{name}_last")
+    m.d.sync += [count.eq(Mux(last, 0, count + 1)), last.eq(count == clocks - 2)]
+    return last

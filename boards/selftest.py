@@ -23,6 +23,7 @@ from .replay import FEWEST_WORDS, POLYNOMIAL, SIGNATURE_BITS, Replay, packed
 from .uart import Announcer
 
 _FETCH = 4  # clocks from an address to its word at the core
+_REST = 9  # sample periods of reset between passes, in which the verdict is reached
 _BANK_WORDS = 64
 _COMPARED_AT_ONCE = 8
 
@@ -41,18 +42,18 @@ class SelfTest(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         beat = one_in(m, "beat", self._design.spec.hardware.clocks_per_sample)
-        # Counts the samples up to its top bit, and then rests while the verdict is reached.
-        end = 1 << self._replay.length.bit_length()
-        count = Signal(range(end + 1), init=end)
-        resting = count[-1]
+        total = _REST + self._replay.length
+        count, running, first, last = Signal(range(total)), Signal(), Signal(), Signal()
         with m.If(beat):
-            m.d.sync += count.eq(Mux(resting & count[3], end - self._replay.length, count + 1))
+            m.d.sync += [first.eq(count == _REST - 2), last.eq(count == total - 2)]
+            m.d.sync += [count.eq(Mux(last, 0, count + 1)), running.eq(first | running & ~last)]
+        resting = ~running
 
         m.domains.tested = ClockDomain(local=True)
         core = Core(self._design)
         m.submodules.core = DomainRenamer("tested")(core)
         # The last stages are apart, since one of them drives the reset of every register.
-        soon = delayed(m, "starting", ~resting, _FETCH - 1, reset=True)
+        soon = delayed(m, "starting", running, _FETCH - 1, reset=True)
         reset, playing = delayed(m, "core_reset", ~soon), delayed(m, "playing", soon, reset=True)
         strobe = beat if isinstance(beat, Const) else delayed(m, "strobe", beat, _FETCH)
         m.d.comb += [
