@@ -16,7 +16,9 @@ def _tied(width: int, names: str) -> dict[str, Const]:
 def mult18x18d(m: Module, name: str, a: Value, b: Value, enable: Value) -> Value:
     """ECP5: `a·b` after the input and output registers."""
     product = Signal(signed(36), name=f"{name}_p")
-    a, b = _extended(m, a, 18, f"{name}_a"), _extended(m, b, 18, f"{name}_b")
+    # Zeros at the bottom need no routing, where copies of the sign at the top would.
+    spare = 36 - len(a) - len(b)
+    a, b = (_extended(m, v << 18 - len(v), 18, f"{name}_{n}") for v, n in ((a, "a"), (b, "b")))
     m.submodules[name] = Instance(
         "MULT18X18D",
         p_REG_INPUTA_CLK="CLK0",
@@ -34,7 +36,7 @@ def mult18x18d(m: Module, name: str, a: Value, b: Value, enable: Value) -> Value
         **{f"i_C{bit}": Const(0) for bit in range(18)},
         **{f"o_P{bit}": product[bit] for bit in range(36)},
     )
-    return product
+    return product[spare:].as_signed()
 
 
 def sb_mac16(m: Module, name: str, a: Value, b: Value, enable: Value) -> Value:

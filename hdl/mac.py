@@ -1,6 +1,6 @@
 """The one portable multiply-accumulate component."""
 
-from amaranth import Cat, Const, Module, Shape, Signal, Value, signed
+from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -17,7 +17,7 @@ class Mac(wiring.Component):
     `p` follows `a` and `b` by `latency` such clocks, and `c` by one. It wraps to `bits` bits.
     With `accumulate=False` there is no `c`, and the latency is one less.
     With `reset=False`, what was in its pipeline may outlast a reset.
-    Operands wider than a block are split over several.
+    Operands wider than a block are split over several. One of four bits or fewer needs none.
     """
 
     def __init__(
@@ -70,6 +70,11 @@ class Mac(wiring.Component):
             return m
         if whole:
             product = tile("dsp", wide, thin)
+        elif not self.multipliers:
+            rows = [register(Mux(bit, wide, 0)) for bit in thin]
+            rows[-1] = -rows[-1]  # the sign bit weighs negative
+            terms = [(row << k, 1 << len(wide) - 1 + k) for k, row in enumerate(rows)]
+            product = adder_tree(terms, register, len(wide) + len(thin))
         else:
             ports = device(self._target).ports
             terms = [

@@ -10,6 +10,7 @@ from ..arrays import Complexes, Floats
 from ..fixed.chain import Chain
 from ..sources import CARRIERS, GUARD
 
+_ROUNDING = 0.025  # of the short regressor words, as a share of their power
 _SETTLED = 10 ** (-45 / 10)  # a smaller step would gain little and follow nothing
 
 
@@ -71,7 +72,8 @@ class Tracker:
         chain, n = self.chain, self.chain.n
         rates, shapes = linalg.eigh(self._toeplitz(self._sent * self._shaping))
         residual = self._spectrum(complex_part(chain.wanted)) / n + self.noise
-        noise = self._toeplitz(residual * self._sent * self._shaping**2)
+        regressor = self._sent * self._shaping**2 + _ROUNDING * self.regressor_power
+        noise = self._toeplitz(residual * regressor)
         onward = self._spectrum(np.convolve(chain.pulse, chain.radio.after))
         folded = np.tile(onward.reshape(n, -1).sum(axis=0), n) / n**2 / chain.radio.signal_power
         weight = self._toeplitz(self._sent * self._spectrum(complex_part(chain.equalizer)) * folded)

@@ -9,11 +9,14 @@ from ..fixed.datapath import Datapath
 from ..fixed.fir import LAYOUTS, Fir, quantized_branch, simplest_layout, wired_branch
 from ..fixed.words import fraction_bits
 from ..response import convolve
+from ..schedule.targets import SOFT_BITS
 from ..spec import Spec
 from .learner import LEAD, Gear, Learner, Mode
 from .theory import Tracker, complex_part, whiteners
 
-_WORD = 12  # the wanted signal dithers both words of the gradient, so they can be short
+_WORD = 12
+# Any regressor that follows the DAC words leads to the same taps, so a coarse one will do.
+_REGRESSOR_PEAK = 2.5
 _RELAY_FROM = 10 ** (-27 / 10)
 _MAX_BLOCK_GAIN = 0.25
 _TAP_PRICE = 10 ** (0.15 / 10)  # each tap of the whitener must gain this much
@@ -50,14 +53,14 @@ def choose_tracker(
 def _regressor(tracker: Tracker, path: Datapath) -> tuple[Fir, float]:
     dac_bits = path.pulse.output_bits
     centre = len(tracker.whitener) // 2
-    peak = 5 * np.sqrt(tracker.regressor_power / 2) / path.dac_lsb
+    peak = _REGRESSOR_PEAK * np.sqrt(tracker.regressor_power / 2) / path.dac_lsb
     fraction = max(fraction_bits(np.abs(tracker.whitener).max(), _WORD + 2), 0) if centre else 0
-    shift = max(fraction - fraction_bits(peak, _WORD), 0)
+    shift = max(fraction - fraction_bits(peak, SOFT_BITS), 0)
     branches = (wired_branch(0, 0),)
     if centre:
         shaped = quantized_branch(0, convolve(tracker.whitener, np.ones(1)), fraction)
         branches = (shaped, wired_branch(1, fraction, centre))  # type: ignore[assignment]
-    fir = Fir((dac_bits,) * len(branches), branches, shift, _WORD, _WORD + 2)
+    fir = Fir((dac_bits,) * len(branches), branches, shift, SOFT_BITS, _WORD + 2)
     return fir, path.dac_lsb * 2.0 ** (shift - fraction)
 
 

@@ -25,6 +25,8 @@ DEVICES: dict[Target, Device] = {
     "xilinx7": Device((25, 18), 2, adds=True),
 }
 MAX_SHIFT_ADD_DIGITS = 2
+SOFT_BITS = 4
+"""A product with an operand this short is a few adders, and takes no DSP block."""
 
 
 def device(target: Target) -> Device:
@@ -44,6 +46,8 @@ def pieces(bits: int, port: int) -> list[tuple[int, int]]:
 
 def tiles(a_bits: int, b_bits: int, target: Target) -> int:
     """DSP blocks in one product. `generic` leaves any splitting to the user's synthesizer."""
+    if min(a_bits, b_bits) <= SOFT_BITS:
+        return 0
     if target == "generic":
         return 1
     wide, thin = sorted((a_bits, b_bits), reverse=True)
@@ -57,7 +61,8 @@ def tree_depth(leaves: int) -> int:
 
 def product_latency(a_bits: int, b_bits: int, target: Target) -> int:
     """Clocks from the operands to their product."""
-    return device(target).product_latency + tree_depth(tiles(a_bits, b_bits, target))
+    latency, count = device(target).product_latency, tiles(a_bits, b_bits, target)
+    return latency + tree_depth(count) if count else 1 + tree_depth(min(a_bits, b_bits))
 
 
 def signed_digits(value: int) -> list[tuple[int, int]]:
