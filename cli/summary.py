@@ -45,7 +45,8 @@ def verification_lines(result: "Verification") -> dict[str, str]:
     cosimulation = result.cosimulation
     return {
         "RTL": f"bit-true on all {cosimulation.cycles:,} cycles; "
-        f"within {cosimulation.deviation:.1f} DAC steps of floating point (bound {cosimulation.bound:.1f})",
+        f"within {cosimulation.deviation:.1f} DAC steps of floating point "
+        f"(bound {cosimulation.bound:.1f})",
         "measured EVM": f"{result.evm_db:.1f} dB over {len(result.run.dac) - result.settled:,} "
         f"samples, at a delay of {result.measured_delay}",
     }

@@ -91,7 +91,6 @@ class Ticker:
         """Low until `tick`, and high from then on."""
         if tick <= 0:
             return Const(1)
-        # Counting up: on iCE40, a preset down counter has its carry chain cut at every bit.
         bits = (tick - 1).bit_length()
         wait = Signal(bits + 1, init=(1 << bits) - tick, name="warm_up")
         self.update(wait, wait + 1, ~wait[-1])

@@ -91,7 +91,8 @@ def cosimulate(
     overload = np.zeros(samples, dtype=complex)
     burst = overload[max(0, samples - 1000) :][:_OVERLOAD]
     burst[:] = 1.5 * analog.limit * design.adc_lsb * np.exp(2j * np.pi * random.random(len(burst)))
-    drive = analog.drive(source_waveform(design.spec, samples), overload * random.random(samples))
+    overload *= random.random(samples)
+    drive = analog.drive(source_waveform(design.spec, samples), overload)
     late = random.integers(1, 4, samples) * (random.random(samples) < 0.05)
     periods = design.spec.hardware.clocks_per_sample + late
     junk = random.integers(-int(analog.limit), int(analog.limit), (samples, 2))

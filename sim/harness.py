@@ -37,7 +37,7 @@ def _compile(verilog: str, top: str, ports: str) -> ctypes.CDLL:
         options = "--cc --exe --build -O3 --prefix Vtop --Mdir . -LDFLAGS -shared -o bench.so"
         command: list[str | Path] = [verilator_program(), *VERILATOR_FLAGS, *options.split()]
         command += ["-CFLAGS", "-fPIC -fvisibility=hidden", "--top-module", top]
-        command += ["top.v", "harness.cpp"]
+        command += ["-MAKEFLAGS", "OPT_FAST=-O2", "top.v", "harness.cpp"]
         run_tool(command, folder, timeout=BUILD_SECONDS, environment=verilator_environment())
         return ctypes.CDLL(str(folder / "bench.so"))
 

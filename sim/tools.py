@@ -113,7 +113,7 @@ def verilator_environment() -> dict[str, str]:
     # The packaged Verilator does not know how to include its precompiled header.
     flags = [f"-j{min(os.cpu_count() or 1, 8)}", "CFG_CXXFLAGS_PCH_I=-include"]
     # Optimizing its run-time library takes far longer than it saves.
-    environment["MAKEFLAGS"] = " ".join([*flags, "OPT_FAST=-O2", "OPT_GLOBAL=-O0"])
+    environment["MAKEFLAGS"] = " ".join([*flags, "OPT_FAST=-O1", "OPT_GLOBAL=-O0"])
     if shutil.which("ccache"):
         environment.setdefault("OBJCACHE", "ccache")
     return environment

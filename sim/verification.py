@@ -80,6 +80,7 @@ def verify(
     if evm > design.predicted_evm_db + _PREDICTION_DB:
         _log.warning(
             f"the EVM of {evm:.1f} dB is worse than the predicted "
-            f"{design.predicted_evm_db:.1f} dB. Rare clipping can do that in a short run: try more --samples."
+            f"{design.predicted_evm_db:.1f} dB. Rare clipping can do that in a short run: "
+            "try more --samples."
         )
     return Verification(cosimulation, run, settled, evm, delay, speed)

@@ -1,4 +1,4 @@
-"""A radio simulated on a fine time grid, from a spec's plain tables. It shares no code with design/."""
+"""A radio simulated on a fine time grid, from a spec's tables. It shares no code with design/."""
 
 import numpy as np
 from scipy import signal

@@ -18,7 +18,10 @@ class Burst:
 
     def peek(self, count: int) -> Ints:
         far, near = PRBS_TAPS
-        while len(self._bits) < 2 * count + far:
+        while len(self._bits) < 2 * count + PRBS_TAPS[0]:
+            # Squaring the polynomial doubles both of its lags.
+            if len(self._bits) >= 2 * far:
+                far, near = 2 * far, 2 * near
             following = self._bits[-far : near - far] ^ self._bits[-near:]
             self._bits = np.concatenate([self._bits, following])
         return np.asarray(self._amplitude * (1 - 2 * self._bits[: 2 * count].reshape(-1, 2)))
@@ -49,7 +52,9 @@ class LearnerModel:
         self._recent: Array = np.zeros((0, 2), dtype=dtype)
         self._shift: int | None = None
         self._gear = self._blocks = self._excess = self._wary = 0
-        self._master = np.array([r.value for r in self._registers], dtype) * (1 << learner.fraction)
+        self._master: Array = np.array(
+            [r.value << learner.fraction for r in self._registers], dtype
+        )
         self.position = 0
 
     @property

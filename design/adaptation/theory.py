@@ -16,7 +16,8 @@ _SETTLED = 10 ** (-45 / 10)  # a smaller step would gain little and follow nothi
 
 def complex_part(taps: Floats) -> Complexes:
     """The part of 2x2 taps that acts as complex taps."""
-    return np.asarray(taps[:, 0, 0] + taps[:, 1, 1] + 1j * (taps[:, 1, 0] - taps[:, 0, 1])) / 2
+    twice = taps[:, 0, 0] + taps[:, 1, 1] + 1j * (taps[:, 1, 0] - taps[:, 0, 1])
+    return np.asarray(twice / 2, dtype=complex)
 
 
 @dataclass(frozen=True, eq=False)

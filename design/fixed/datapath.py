@@ -9,7 +9,17 @@ from ..radio import LINEAR
 from ..response import convolve
 from ..spec import Spec
 from .chain import Chain, delayed
-from .fir import ADC, DAC, Echo, Fir, quantized_branch, simplest_layout, wired_branch
+from .fir import (
+    ADC,
+    DAC,
+    Branch,
+    Echo,
+    Fir,
+    Layout,
+    quantized_branch,
+    simplest_layout,
+    wired_branch,
+)
 from .levels import Levels
 from .structure import BasisBuilder, Structure
 from .words import fraction_bits, quantize
@@ -102,9 +112,9 @@ def _echo(
         peak = max(peak, 1.5 * turned, 0.9 * 2.0 ** (adc_bits - dac_bits))
     fraction = min(max(fraction_bits(peak, bits["echo_taps"]), 0), _MAX_FRACTION)
 
-    branches = []
+    branches: list[Branch] = []
     for stream, taps in inputs:
-        layout = None
+        layout: Layout
         if window and not branches:
             layout = "complex" if simplest_layout(taps) in ("real", "complex") else "matrix"
             branches.append(quantized_branch(DAC, taps, fraction, layout, window))

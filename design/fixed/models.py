@@ -110,6 +110,11 @@ class EchoModel:
         return self.filter.step(adc, words, *basis)
 
 
+def _at_end(words: Array, bits: int) -> Array:
+    limit = 1 << bits - 1
+    return np.asarray(((words <= -limit) | (words >= limit - 1)).any(axis=1, keepdims=True))
+
+
 class GuardModel:
     """The clip guard: zero each residual that holds an ADC word at either end of its range.
 
@@ -118,17 +123,15 @@ class GuardModel:
 
     def __init__(self, adc_bits: int, memory: int, residual_bits: int | None = None) -> None:
         self._residual_bits = residual_bits
-        self._limit = 1 << adc_bits - 1
+        self._adc_bits = adc_bits
         self._history = History(memory, np.bool_, columns=1)
 
     def step(self, adc: Array, residual: Array) -> tuple[Array, Array]:
         """The guarded residual, and which rows were zeroed."""
-        clipped = ((adc <= -self._limit) | (adc >= self._limit - 1)).any(axis=1, keepdims=True)
+        clipped = _at_end(adc, self._adc_bits)
         joined = self._history.extend(clipped)
         for age in range(self._history.depth):
             clipped = clipped | joined[age : age + len(adc)]
         if self._residual_bits:
-            limit = 1 << self._residual_bits - 1
-            at_end = (residual <= -limit) | (residual >= limit - 1)
-            clipped = clipped | at_end.any(axis=1, keepdims=True)
+            clipped = clipped | _at_end(residual, self._residual_bits)
         return np.where(clipped, 0, residual), clipped[:, 0]

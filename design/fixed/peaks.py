@@ -42,7 +42,7 @@ def _weights(response: Floats, n: int, modulation: Modulation) -> Floats:
     phases = phases[np.unique(np.linspace(0, n, _MAX_PHASES, endpoint=False).astype(int))]
     rows = phases.reshape(-1, *phases.shape[2:])
     if modulation != "ofdm-bpsk":
-        return rows[:, :, 0] if is_real(modulation) else rows.reshape(len(rows), -1)
+        return np.asarray(rows[:, :, 0] if is_real(modulation) else rows.reshape(len(rows), -1))
     size = CARRIERS + GUARD
     block = to_pairs(ofdm(np.eye(CARRIERS))).reshape(CARRIERS, -1).T
     oldest_first = rows[:, ::-1]
