@@ -24,11 +24,12 @@ def test_a_design_comes_back_whole(adaptive, tmp_path):
 def test_released_files_open_and_mean_the_same(folder):
     """`words.npz` holds ADC words, and the DAC words that the release's RTL gave for them."""
     design, words = load_design(folder / "design.json"), np.load(folder / "words.npz")
+    adc, dac = (words[name].astype(np.int64) for name in ("adc", "dac"))
     assert design.spec == load_spec(folder / "spec.toml")
     saved = json.loads((folder / "design.json").read_text())
     assert design.plan.latency == saved["latency"]
     assert all(getattr(design, key) == saved[key] for key in ("delay_samples", "adc_lsb", "gamma"))
-    np.testing.assert_array_equal(CoreModel(design).step(words["adc"], words["dac"]), words["dac"])
+    np.testing.assert_array_equal(CoreModel(design).step(adc, dac), dac)
 
 
 @pytest.mark.parametrize(
