@@ -12,6 +12,7 @@ from ..sources import CARRIERS, GUARD
 
 _ROUNDING = 0.025  # of the short regressor words, as a share of their power
 _SETTLED = 10 ** (-45 / 10)  # a smaller step would gain little and follow nothing
+_PATIENCE = 200_000  # samples: with no drift to go by, the longest time constant
 
 
 def complex_part(taps: Floats) -> Complexes:
@@ -108,7 +109,10 @@ class Tracker:
 
     def best_step(self, floor: float, largest: float) -> float:
         """The step of least error, but none so small that it only polishes the `floor`."""
-        least = min(max(floor / 10, _SETTLED) / self.jitter, largest)
+        least = max(floor / 10, _SETTLED) / self.jitter
+        if not self.drift:
+            least = max(least, 1 / (_PATIENCE * self.duty * self.typical))
+        least = min(least, largest)
         return float(min(np.geomspace(least, largest, 60), key=self.error))
 
     def prefix_bias(self, delay: int) -> float:
