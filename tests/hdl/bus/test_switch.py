@@ -152,7 +152,7 @@ def test_a_load_meets_the_learner_at_each_point_of_its_block(clocks, n, tmp_path
         quiet=0,
         tonal=(999,) * len(design.learner.tone_lags),
     )
-    places = [10, *range(39, 52), 70, *range(119, 129, 2)]
+    places = [10, *range(39, 52), 70, *range(117, 131)]
     requests = [128 * block + place for block, place in enumerate(places, 2)]
     switches = Recording(replace(design, learner=quick), requests, tmp_path).check()
     reached = {switch % 128 for switch in switches}
