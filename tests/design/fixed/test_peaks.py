@@ -22,4 +22,5 @@ def test_the_tails_match_a_count(modulation):
 def test_noise_alone_has_gaussian_tails():
     tails = peaks([1e-4 * np.eye(2)[None]], 1, "qpsk", 2.0)
     for level in (3, 5, 7):
-        assert tails.chance_at(level) == pytest.approx(4 * special.ndtr(-level), rel=0.25)
+        # Headroom is what the tails are for, so the error that counts is in the level.
+        assert -special.ndtri(tails.chance_at(level) / 4) == pytest.approx(level, rel=0.02)
