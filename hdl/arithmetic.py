@@ -29,6 +29,12 @@ def narrow(biased: Value, shift: int, bits: int) -> Value:
     return kept.as_signed()
 
 
+def at_end(words: Sequence[Value]) -> Value:
+    """Whether any of these signed words, all of one width, is at either end of its range."""
+    limit = 1 << len(words[0]) - 1
+    return Cat(word.matches(-limit, limit - 1) for word in words).any()
+
+
 def adder_tree(
     terms: Sequence[tuple[Value, int]], register: Callable[[Value, Shape], Value], bits: int
 ) -> Value:

@@ -9,6 +9,7 @@ from ..design.fixed.fir import ADC, DAC, Echo
 from ..design.fixed.models import EchoModel, GuardModel
 from ..design.schedule.timeline import INPUT_READY, EchoPlan, plan_echo, samples
 from ..design.spec import Target
+from .arithmetic import at_end
 from .engine import Engine
 from .filters import filter_engine, filter_ports
 from .ports import checked_clocks, drive, iq, parts, taken
@@ -106,17 +107,14 @@ class ClipGuard(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         ticker = Ticker(m, self.sample_en, self._clocks, self._clocks)
-        limit = 1 << len(self.adc.i) - 1
         # With time to spare, the compare reads the registers that the subtractor has too.
         late = self._ready > INPUT_READY + 1
         words = taken(m, parts(self.adc), self.sample_en) if late else parts(self.adc)
-        at_end = Cat(word.matches(-limit, limit - 1) for word in words).any()
-        flag = ticker.register("clipped", at_end, when=ticker.strobe(late, self._clocks))
+        flag = ticker.register("clipped", at_end(words), when=ticker.strobe(late, self._clocks))
         clipped = ticker.line("clipped", flag, self._clocks, 1 + late)
         blank = Cat(clipped.at(self._ready, age) for age in range(self._memory + 1)).any()
         if self._saturation:
-            end = 1 << len(self.residual.i) - 1
-            blank |= Cat(word.matches(-end, end - 1) for word in parts(self.residual)).any()
+            blank |= at_end(parts(self.residual))
         arrival = ticker.strobe(self._ready, self._clocks)
         ticker.update(self.blanked, blank, arrival)
         for guarded, residual in zip(parts(self.guarded), parts(self.residual), strict=True):

@@ -61,7 +61,7 @@ class Budget:
         if word == "basis":
             return self._distortion(path, rounded_basis=True)
         left = convolve(self.mismatch(path), chain.shaped(chain.symbols(chain.wanted)))
-        phases = range(0, chain.n, -(-chain.n // 4)) if latency is None else [latency % chain.n]
+        phases = chain.phases if latency is None else [latency % chain.n]
         error = max(chain.leak(delayed(left, phase)) for phase in phases)
         if self.structure.window and (latency is None or self.spec.adaptation.enabled):
             # Taps that change at run time round differently each time.
@@ -157,8 +157,7 @@ class Budget:
 
         def stable(length: int) -> bool:
             mismatch = self.mismatch(self.datapath(bits | {"echo_taps": length}))
-            phases = range(0, self.chain.n, -(-self.chain.n // 4))
-            return all(self.chain.loop_gain(mismatch, phase) <= _LOOP_GAIN for phase in phases)
+            return all(self.chain.loop_gain(mismatch, k) <= _LOOP_GAIN for k in self.chain.phases)
 
         first = bits["echo_taps"]
         return next(filter(stable, range(first, min(first + 8, _LONGEST) + 1)), first)

@@ -42,6 +42,11 @@ class Chain:
     def n(self) -> int:
         return self.radio.samples_per_symbol
 
+    @property
+    def phases(self) -> range:
+        """Up to four offsets within a symbol, to stand for a latency that is not known yet."""
+        return range(0, self.n, -(-self.n // 4))
+
     @cached_property
     def heard(self) -> Floats:
         """From a symbol to the ADC."""

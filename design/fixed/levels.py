@@ -110,8 +110,7 @@ def choose_levels(spec: Spec, chain: Chain, adc_lsb: float, tracking: float) -> 
     echo_gain = float(np.sum(impulse**2)) / 2
     returning = relayed_noise * chain.driven(echo) * power + dac_noise * echo_gain
     # The latency is not known yet, so the source and its echo meet at every offset.
-    offsets = range(0, n, -(-n // 4))
-    cases = [difference(delayed(echo, len(chain.heard) + k), -chain.heard) for k in offsets]
+    cases = [difference(delayed(echo, len(chain.heard) + k), -chain.heard) for k in chain.phases]
     adc = peaks(cases, n, modulation, returning + radio.noise_power)
     extra = _dc(radio) + _distortion_peak(spec, radio)
     adc_cost = rounding_noise(1 / adc_steps) * chain.adc_gain
