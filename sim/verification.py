@@ -1,7 +1,6 @@
 """Verification: a co-simulation clock by clock, and a long run for the EVM."""
 
 import logging
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,18 +31,14 @@ class Verification:
     settled: int
     evm_db: float
     measured_delay: int
-    samples_per_second: float
 
 
-def _long_run(design: Design, verilog: str, samples: int) -> tuple[Run, float]:
-    loop = Loop(design, verilog=verilog)
-    start = time.perf_counter()
-    run = loop.run(source_waveform(design.spec, samples, seed=1))
-    speed = samples / (time.perf_counter() - start)
+def _long_run(design: Design, verilog: str, samples: int) -> Run:
+    run = Loop(design, verilog=verilog).run(source_waveform(design.spec, samples, seed=1))
     check_words(
         design, run.adc, run.dac, np.arange(samples) * design.spec.hardware.clocks_per_sample
     )
-    return run, speed
+    return run
 
 
 def verify(
@@ -69,7 +64,7 @@ def verify(
     with ThreadPoolExecutor(1) as pool:
         long = pool.submit(_long_run, design, verilog, total)
         cosimulation = cosimulate(design, verilog, short, waves)
-        run, speed = long.result()
+        run = long.result()
 
     evm, delay = run.evm_db(settled), run.measured_delay(settled)
     if delay != design.delay_samples and design.predicted_evm_db < _CLEAN_DB:
@@ -83,4 +78,4 @@ def verify(
             f"{design.predicted_evm_db:.1f} dB. Rare clipping can do that in a short run: "
             "try more --samples."
         )
-    return Verification(cosimulation, run, settled, evm, delay, speed)
+    return Verification(cosimulation, run, settled, evm, delay)

@@ -47,7 +47,7 @@ def verified(name):
     floating = check_words(design, run.adc, run.dac, np.arange(len(run.dac)))
     cosimulation = Cosimulation(len(run.dac), run.dac, floating, 1234.5)
     evm = run.evm_db(settled)
-    return design, Verification(cosimulation, run, settled, evm, design.delay_samples, 1.0)
+    return design, Verification(cosimulation, run, settled, evm, design.delay_samples)
 
 
 class Page(HTMLParser):
